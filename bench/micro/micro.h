@@ -7,7 +7,7 @@
 #include <glib.h>
 #include <jansson.h>
 
-#include "pipeline/classifier/classifier.h"
+#include "tables/classifier/classifier.h"
 
 #define BURST 32 /* as a worker's */
 

@@ -3,10 +3,10 @@
 
 #include "cli/cli.h"
 #include "cli/report.h"
+#include "compile/fftd/fftd.h"
+#include "compile/rules.h"
 #include "config/config.h"
 #include "mechanisms/explore/explore.h"
-#include "model/fftd/fftd.h"
-#include "pipeline/tables.h"
 #include "tcam/ring.h"
 
 struct tcam_size {

@@ -5,6 +5,7 @@
 #include "config/sections.h"
 #include "config/values.h"
 #include "mechanisms/mechanism.h"
+#include "tables/fib/fib.h"
 #include "util/text.h"
 
 #define FORMAT_VERSION 1
@@ -209,4 +210,12 @@ struct swerve_network *config_load(const char *path, const struct config_overrid
 struct swerve_network *swerve_network_load(const char *path, struct swerve_error *error)
 {
 	return config_load(path, NULL, error);
+}
+
+void swerve_network_free(struct swerve_network *network)
+{
+	if (network == NULL)
+		return;
+	fib_free(network->fib);
+	network_free(network);
 }

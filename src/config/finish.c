@@ -1,12 +1,12 @@
 #include <string.h>
 
+#include "compile/agreement.h"
+#include "compile/fftd/fftd.h"
+#include "compile/routes.h"
 #include "config/config.h"
 #include "config/sections.h"
 #include "header/update.h"
 #include "mechanisms/mechanism.h"
-#include "model/fftd/fftd.h"
-#include "model/fib/fib.h"
-#include "pipeline/fabric/agreement.h"
 
 #define MIN_IPV6_MTU 1280 /* RFC 8200 */
 /* A bridged frame crosses the fabric with its own Ethernet header and up to two VLAN tags. */

@@ -4,7 +4,7 @@
 
 #include <glib.h>
 
-#include "pipeline/fabric/encode.h"
+#include "compile/encode.h"
 
 #define TOP ((struct position){1, 1})
 

@@ -47,6 +47,7 @@ static const struct key switch_keys[] = {
 	{"metrics", read_metrics, AT(metrics)},
 	{"mac_ageing_s", read_u32, AT(mac_ageing_s), .min = 1, .max = MAX_MAC_AGEING_S},
 	{"hold_down_ms", read_u32, AT(hold_down_ms), .max = MAX_HOLD_DOWN_MS},
+	{"ecmp", read_bool, AT(ecmp)},
 	{"openflow", read_openflow, AT(openflow)},
 	{"ports", .read = read_ports},
 	{"domain", .read = NULL},

@@ -4,7 +4,7 @@
  */
 #include "export/exporter.h"
 #include "mechanisms/mechanism.h"
-#include "model/fib/fib.h"
+#include "tables/fib/fib.h"
 
 #define TABLE_ROUTES (TABLE_NORMAL + 1)
 /* A route's priority is twice its length, so that a neighbour fits above a subnet of two. */
@@ -140,12 +140,14 @@ static const struct fib_next_hop *own_next_hop(const struct exporter *exporter,
 static struct portset write_routes(struct exporter *exporter)
 {
 	const struct fib *fib = exporter->network->fib;
+	g_autoptr(GArray) routes = fib_list(fib);
 	struct portset unresolved = {0};
 
-	for (uint32_t i = 0; i < fib->route_count; i++) {
-		const struct ip_prefix *prefix = &fib->routes[i].prefix;
+	for (guint i = 0; i < routes->len; i++) {
+		const struct fib_route *route = &g_array_index(routes, struct fib_route, i);
+		const struct ip_prefix *prefix = &route->prefix;
 		const struct fib_next_hop *hop =
-			own_next_hop(exporter, fib->targets[fib->routes[i].target]);
+			own_next_hop(exporter, fib_target(fib, route->target));
 
 		if (hop == NULL)
 			continue;

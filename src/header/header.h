@@ -89,6 +89,37 @@ static inline struct header_fields header_read(const struct header *header)
 	};
 }
 
+static inline uint32_t header_hop_limit(const struct header *header)
+{
+	return be32toh(header->version_payload_hops) & HEADER_MAX_HOP_LIMIT;
+}
+
+static inline void header_set_hop_limit(struct header *header, uint32_t hop_limit)
+{
+	header->version_payload_hops = htobe32(
+		(be32toh(header->version_payload_hops) & ~HEADER_MAX_HOP_LIMIT) | hop_limit);
+}
+
+static inline unsigned header_flags(const struct header *header)
+{
+	return be16toh(header->flags_length) & ~HEADER_MAX_BYTES;
+}
+
+static inline unsigned header_length(const struct header *header)
+{
+	return be16toh(header->flags_length) & HEADER_MAX_BYTES;
+}
+
+static inline void header_set_flags(struct header *header, unsigned flags)
+{
+	header->flags_length = htobe16((uint16_t)(flags | header_length(header)));
+}
+
+static inline void header_set_length(struct header *header, size_t length)
+{
+	header->flags_length = htobe16((uint16_t)(header_flags(header) | length));
+}
+
 /* The hop limit must not be zero. */
 static inline void header_count_hop(struct header *header)
 {

@@ -13,6 +13,7 @@
 #include <stdio.h>
 
 #include "topology/topology.h"
+#include "util/budget.h"
 #include "util/drop.h"
 #include "util/observer.h"
 #include "util/portset.h"
@@ -42,6 +43,12 @@ static inline void goal_init(struct goal *goal, bool is_new)
 	goal->avoid_count = 0;
 }
 
+/* What a worker may spend on computing routes. Past it a mechanism answers DROP_ROUTE_BUDGET. */
+struct route_budget {
+	struct budget time;
+	uint32_t computed; /* routes, since its owner last cleared this */
+};
+
 /* One packet at one switch. */
 struct repair {
 	/*
@@ -56,6 +63,7 @@ struct repair {
 	uint8_t out_slot; /* the answer: a live slot */
 	const struct goal *goal; /* NULL unless the mechanism supports policies */
 	const struct observer *observer; /* the caller reports the chosen slot, and any drop */
+	struct route_budget *budget;
 	const char *why; /* may be set, to a few words on why out_slot was chosen */
 };
 
@@ -74,7 +82,11 @@ struct mechanism {
 	/* Comes before the first packet, and after each change of liveness. */
 	void (*refresh)(void *instance, struct portset live_slots);
 
-	/* Each chooses out_slot or says why it cannot. start() gets no state, and makes one. */
+	/*
+	 * Each chooses out_slot or says why it cannot. start() gets no state, and makes one.
+	 * Without a goal, its answer is kept for all packets with the same destination, in_slot and
+	 * primary_slot.
+	 */
 	enum drop_reason (*start)(void *instance, struct repair *repair);
 	enum drop_reason (*forward)(void *instance, struct repair *repair);
 

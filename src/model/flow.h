@@ -21,8 +21,15 @@ enum flow_layer {
 	FLOW_FRAGMENT = 1 << 2, /* any fragment, the first included */
 };
 
+/* What is read from a packet only if some rule matches on it. */
+enum flow_key_part {
+	FLOW_KEY_ETHERNET = 1 << 0, /* the MACs and vlan_tci */
+	FLOW_KEY_TRANSPORT = 1 << 1, /* from `layers` to l4_dst */
+	FLOW_KEY_ALL = FLOW_KEY_ETHERNET | FLOW_KEY_TRANSPORT,
+};
+
 /*
- * Fields are in network byte order. The first 32 bytes are always set, to zero where the packet
+ * Fields are in network byte order. A part that is read is set to zero where the packet
  * lacks a field. The IPv6 addresses hold stale bytes unless eth_type is IPv6: that is safe
  * because a match on them implies a match on eth_type.
  */

@@ -1,3 +1,1 @@
 core_sources += files('format.c', 'group_graph.c', 'match.c', 'network.c')
-subdir('fib')
-subdir('fftd')

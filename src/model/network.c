@@ -5,7 +5,6 @@
 #include <glib.h>
 
 #include "mechanisms/fftd/plan.h"
-#include "model/fib/fib.h"
 #include "util/text.h"
 
 const char *const relationship_names[] = {"none", "customer", "peer", "provider", NULL};
@@ -18,12 +17,9 @@ struct swerve_network *network_create(void)
 	return network;
 }
 
-void swerve_network_free(struct swerve_network *network)
+void network_free(struct swerve_network *network)
 {
-	if (network == NULL)
-		return;
 	fftd_plan_free(network->fftd);
-	fib_free(network->fib);
 	topology_free(network->topology);
 	g_ptr_array_unref(network->allocations);
 	g_free(network);

@@ -93,7 +93,7 @@ struct route_spec {
 	struct ip_prefix prefix; /* with no bit set past its length */
 	struct ip_address via; /* of family IP_NONE if the prefix is on the port's own link */
 	uint16_t port; /* a routed port */
-	uint16_t as_path_length; /* 0 unless the port is external: such a route is not in the FIB */
+	uint16_t as_path_length; /* 0 unless the port is external */
 	struct position where;
 };
 
@@ -128,6 +128,7 @@ struct switch_spec {
 	uint32_t rule_count;
 	uint32_t rule_room; /* if more may be appended while it runs, the size of `rules`; else 0 */
 	struct openflow_spec openflow;
+	bool ecmp; /* its routes to one prefix share the flows */
 	struct route_spec *routes;
 	uint32_t route_count;
 	struct position where;
@@ -192,6 +193,8 @@ static inline unsigned network_external_share(const struct swerve_network *netwo
 
 /* An empty network, to be freed with swerve_network_free(). */
 struct swerve_network *network_create(void);
+/* The part of that which frees all but the route table. */
+void network_free(struct swerve_network *network);
 
 /* Zeroed memory and copied text that last as long as the network. */
 void *network_alloc(struct swerve_network *network, size_t count, size_t size);

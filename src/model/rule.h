@@ -1,4 +1,4 @@
-/* Rules, groups and actions as a user declares them. The pipeline compiles them into tables. */
+/* Rules, groups and actions as a user declares them. */
 #ifndef SWERVE_MODEL_RULE_H
 #define SWERVE_MODEL_RULE_H
 

@@ -4,7 +4,7 @@
 #include "openflow/installer.h"
 #include "openflow/request.h"
 #include "openflow/wire_multipart.h"
-#include "pipeline/controller.h"
+#include "protocols/controller/controller.h"
 
 /* Of a request that an error quotes: as much as fits, so that tools can print it. */
 #define QUOTED_BYTES (OFP_MAX_BYTES - sizeof(struct ofp_header) - sizeof(struct ofp_error_msg))

@@ -7,7 +7,7 @@
 
 #include <glib.h>
 
-#include "pipeline/switch.h"
+#include "switch/switch.h"
 
 /* A session with this much unsent is not read from, and gets no packet-in. */
 #define SESSION_BACKLOG_BYTES (1 << 20)

@@ -1,8 +1,9 @@
 /* Brings the store's changes into force, and ends the lives of flows. */
+#include "compile/additions.h"
+#include "compile/rules.h"
 #include "openflow/installer.h"
 #include "openflow/oxm.h"
 #include "openflow/request.h"
-#include "pipeline/control/additions.h"
 #include "util/clock.h"
 
 /* How many replaced layers of additions may wait, so that one grace period serves them all. */
@@ -78,7 +79,7 @@ void agent_commit(struct agent *agent)
 		rebuild(agent);
 	} else if (additions_retired(agent->sw) >= MAX_RETIRED_LAYERS) {
 		agent->host.synchronize(agent->host.context);
-		additions_reclaim(agent->sw->tables);
+		tables_reclaim(agent->sw->tables);
 	}
 }
 

@@ -1,6 +1,6 @@
 #include "openflow/installer.h"
 
-#include "pipeline/control/additions.h"
+#include "compile/additions.h"
 
 #define MIN_SPARE_RULES 1024
 

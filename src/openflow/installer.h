@@ -2,8 +2,8 @@
 #ifndef SWERVE_OPENFLOW_INSTALLER_H
 #define SWERVE_OPENFLOW_INSTALLER_H
 
+#include "compile/swap.h"
 #include "openflow/store.h"
-#include "pipeline/control/swap.h"
 
 /* Returns a spec to compile tables from, with room for more rules, and counts it as in force. */
 struct switch_spec *installation_create(struct store *store, const struct switch_spec *base,

@@ -1,10 +1,11 @@
 /* Packet-out (7.3.7) and packet-in (7.4.1). The switch buffers nothing, so frames travel whole. */
 #include <string.h>
 
+#include "compile/actions.h"
 #include "openflow/installer.h"
 #include "openflow/oxm.h"
 #include "openflow/request.h"
-#include "pipeline/controller.h"
+#include "protocols/controller/controller.h"
 #include "util/mailbox.h"
 
 void agent_await_packets(struct agent *agent, unsigned most)
@@ -38,20 +39,24 @@ static void queue_packet(struct agent *agent, uint8_t in_port, struct action_lis
                          struct cursor frame)
 {
 	const size_t action_bytes = actions.count * sizeof(*actions.items);
-	struct packet_out *packet = g_malloc(sizeof(*packet) + action_bytes + frame.left);
+	const size_t step_bytes = actions.count * sizeof(struct step);
+	struct packet_out *packet =
+		g_malloc(sizeof(*packet) + step_bytes + action_bytes + frame.left);
+	struct step *steps = (struct step *)(packet + 1);
+	struct action_list own = {memcpy(steps + actions.count, actions.items, action_bytes),
+	                          actions.count};
 
 	packet->in_port = in_port;
 	packet->length = (uint16_t)frame.left;
-	packet->actions = (struct action_list){memcpy(packet + 1, actions.items, action_bytes),
-	                                       actions.count};
-	packet->frame = memcpy(packet->actions.items + actions.count, frame.data, frame.left);
+	packet->frame = memcpy(own.items + own.count, frame.data, frame.left);
 	commit_for(agent, &actions);
-	installation_resolve(agent->store, &packet->actions);
+	installation_resolve(agent->store, &own);
+	packet->actions = compile_actions(agent->sw->tables, &own, &steps);
 
 	agent_await_packets(agent, CONTROLLER_QUEUE - 1);
 	g_queue_push_tail(&agent->packets_out, packet);
 	mailbox_put(agent->sw->controller->out, &packet);
-	switch_wake_home(agent->sw);
+	switch_wake_main(agent->sw);
 }
 
 enum ofp_error handle_packet_out(struct request *request)

@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "openflow/request.h"
-#include "pipeline/controller.h"
+#include "protocols/controller/controller.h"
 
 struct ofp_port agent_describe_port(const struct agent *agent, unsigned port)
 {

@@ -4,7 +4,7 @@
 
 #include "openflow/agent.h"
 #include "openflow/store.h"
-#include "pipeline/stats.h"
+#include "switch/stats.h"
 
 struct agent {
 	struct swerve_switch *sw;

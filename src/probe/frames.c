@@ -2,7 +2,10 @@
 
 #include <rte_arp.h>
 
-#include "pipeline/parse.h"
+#include <rte_ip.h>
+#include <rte_udp.h>
+
+#include "packet/parse.h"
 
 #define FIRST_UDP_SOURCE 1024
 #define UDP_SOURCES 64000
@@ -73,18 +76,18 @@ uint16_t frame_write_stamped(uint8_t *frame, const struct traffic *traffic,
 bool frame_read_stamp(const uint8_t *frame, uint16_t length, struct stamp *stamp)
 {
 	struct rte_mbuf mbuf;
-	struct packet packet;
 
 	mbuf.buf_addr = (void *)frame;
 	mbuf.data_off = 0;
 	mbuf.data_len = length;
-	packet.mbuf = &mbuf;
-	if (!parse_common(&packet, frame, length, 0) && packet_parse(&packet, 0) != DROP_NONE)
+	struct packet packet = packet_of(&mbuf, 0);
+
+	if (packet_parse(&packet) != DROP_NONE)
 		return false;
 
 	size_t offset = packet.l4_offset + sizeof(struct rte_udp_hdr);
 
-	if (packet.key.ip_proto != IPPROTO_UDP || offset + sizeof(*stamp) > length)
+	if (packet.ip_proto != IPPROTO_UDP || offset + sizeof(*stamp) > length)
 		return false;
 	memcpy(stamp, frame + offset, sizeof(*stamp));
 	*stamp = swapped(*stamp);

@@ -5,6 +5,6 @@ system_sources += files('cpus.c', 'eal.c', 'log.c', 'runtime.c', 'tcp_socket.c',
   'datapath/poller.c', 'datapath/sleep.c')
 system_sources += files('numa.c', 'control/sensing.c', 'control/unplug.c', 'datapath/vhost_io.c')
 subdir('openflow')
-system_sources += files('control/reload.c')
+system_sources += files('control/reload.c', 'control/static_routes.c')
 subdir('observe')
 subdir('ports')

@@ -7,7 +7,7 @@
 
 #include <rte_eal.h>
 
-#include "pipeline/switch.h"
+#include "dataplane/dataplane.h"
 #include "runtime/control/journal.h"
 #include "runtime/control/reload.h"
 #include "runtime/control/sensing.h"
@@ -72,9 +72,9 @@ static int create_loop(struct runtime *runtime, struct swerve_error *error)
 	return event_add(runtime->signals, NULL);
 }
 
-static void wake_home(void *runtime)
+static void wake_main(void *runtime)
 {
-	datapath_wake_home(((struct runtime *)runtime)->target.datapath);
+	datapath_wake_main(((struct runtime *)runtime)->target.datapath);
 }
 
 static void wake_monitor(void *runtime)
@@ -108,7 +108,7 @@ static int start_devices(struct runtime *runtime, struct swerve_error *error)
 		return -1;
 	runtime->target.sw->host = (struct switch_host){
 		.context = runtime,
-		.wake_home = wake_home,
+		.wake_main = wake_main,
 		.wake_monitor = wake_monitor,
 		.wake_agent = wake_agent,
 	};

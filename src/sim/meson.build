@@ -1,6 +1,7 @@
 offline_sources += files(
   'buffers.c',
   'choose.c',
+  'describe.c',
   'dot.c',
   'explain.c',
   'failure.c',

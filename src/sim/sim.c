@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "pipeline/converge/converge.h"
-#include "pipeline/worker.h"
+#include "dataplane/dataplane.h"
+#include "protocols/messages/messages.h"
 #include "sim/buffers.h"
 
 #define START_NS UINT64_C(1000000000000)
@@ -254,13 +254,16 @@ static uint16_t node_transmit(void *context, uint16_t port, struct rte_mbuf **mb
 
 static void boot(struct node *node)
 {
+	/* One process may hold a thousand switches, and its clock stands still while they compute.
+	 */
+	static const struct worker_limits limits = {.next_hops = 32, .computing_ns = INT32_MAX};
 	const struct swerve_io io = {node, node_alloc, node_free, node_transmit};
 
 	node->sw = switch_create(node->sim->network, node->index);
-	node->worker = swerve_worker_create(node->sw, &io);
-	node->worker->observer = &node->sim->listener.observer;
-	if (node->sim->take_message == NULL)
-		convergence_suspend(node->sw);
+	if (node->sim->take_message != NULL)
+		switch_start_routing(node->sw);
+	node->worker = worker_create(node->sw, &io, &limits);
+	node->worker->io.observer = &node->sim->listener.observer;
 	for (unsigned port = 0; port < MIN(node->sw->spec->port_count, MAX_PORTS); port++)
 		swerve_switch_set_port_live(node->sw, port, !node->wires[port].dead);
 }
@@ -329,7 +332,7 @@ uint64_t sim_attend(struct sim *sim, uint64_t now_ns, struct endpoint at, const 
 	struct rte_mbuf *mbuf = length != 0 ? buffers_get(sim->pool) : NULL;
 
 	sim->now_ns = MAX(sim->now_ns, now_ns);
-	worker->observer = NULL;
+	worker->io.observer = NULL;
 	if (mbuf != NULL) {
 		g_assert(fits(mbuf, length));
 		memcpy(rte_pktmbuf_mtod(mbuf, void *), bytes, length);
@@ -339,7 +342,7 @@ uint64_t sim_attend(struct sim *sim, uint64_t now_ns, struct endpoint at, const 
 
 	uint64_t due_ns = swerve_worker_tick(worker, sim->now_ns);
 
-	worker->observer = &sim->listener.observer;
+	worker->io.observer = &sim->listener.observer;
 	run(sim);
 	return due_ns;
 }

@@ -1,6 +1,6 @@
 #include "sim/timeline.h"
 
-#include "pipeline/converge/converge.h"
+#include "protocols/path_vector/path_vector.h"
 #include "sim/choose.h"
 
 struct event {

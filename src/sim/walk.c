@@ -5,8 +5,8 @@
 #include <string.h>
 
 #include "header/header.h"
-#include "pipeline/fabric/describe.h"
-#include "pipeline/packet.h"
+#include "packet/packet.h"
+#include "sim/describe.h"
 
 /* No header allows more hops, and a plain packet's TTL is nothing beside it. */
 #define MAX_VISITS (HEADER_MAX_HOP_LIMIT + 1024U)

@@ -20,7 +20,7 @@
 	X(LINK_LOCAL, "link_local", "it is addressed to this link only") \
 	X(NO_FLOOD_PORT, "no_flood_port", "no other bridged port to flood to") \
 	X(NOT_FOR_US, "not_for_us", "not addressed to the routed port that received it") \
-	X(UNSUPPORTED, "unsupported", "a protocol that the router does not speak") \
+	X(UNSUPPORTED, "unsupported", "a protocol that the router does not handle") \
 	X(BAD_CHECKSUM, "bad_checksum", "the IPv4 or ICMP checksum is wrong") \
 	X(BAD_DESTINATION, "bad_destination", "the destination address cannot be routed") \
 	X(NO_ROUTE, "no_route", "no prefix covers the destination") \
@@ -43,6 +43,7 @@
 	X(BAD_BFD, "bad_bfd", "a BFD packet that is malformed, or not from a session's peer") \
 	X(HOP_LIMIT, "hop_limit", "the repair header's hop limit ran out") \
 	X(UNREACHABLE, "unreachable", "no path leads to the destination switch") \
+	X(ROUTE_BUDGET, "route_budget", "too many packets wait for their routes to be computed") \
 	X(NO_POLICY_PATH, "no_policy_path", "no path obeys the packet's policy") \
 	X(MIDDLEBOX_STRAY, "middlebox_stray", "it came out of a middlebox that it was not sent into") \
 	X(UNPROTECTED, "unprotected", "the primary port is dead, and protection is off")

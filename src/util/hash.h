@@ -9,10 +9,12 @@
 #define FNV32_OFFSET_BASIS 0x811c9dc5
 #define FNV32_PRIME 0x01000193
 
+#define HASH_GOLDEN_RATIO UINT64_C(0x9e3779b97f4a7c15)
+
 static inline uint64_t hash_mix(uint64_t hash, uint64_t word)
 {
-	const uint64_t golden_ratio = UINT64_C(0x9e3779b97f4a7c15);
-	__uint128_t product = (__uint128_t)(hash ^ word ^ (golden_ratio >> 1)) * golden_ratio;
+	__uint128_t product =
+		(__uint128_t)(hash ^ word ^ (HASH_GOLDEN_RATIO >> 1)) * HASH_GOLDEN_RATIO;
 
 	return (uint64_t)product ^ (uint64_t)(product >> 64);
 }

@@ -1,61 +1,49 @@
 #include "util/mailbox.h"
 
-#include <stdatomic.h>
-#include <string.h>
-
 #include <glib.h>
+#include <rte_ring.h>
+
+/* With relaxed tails, a thread that has finished never waits for one that began before it. */
+#define RING_FLAGS (RING_F_MP_RTS_ENQ | RING_F_MC_RTS_DEQ | RING_F_EXACT_SZ)
 
 struct mailbox {
-	_Atomic uint64_t reserved; /* items that have been given a place */
-	_Atomic uint64_t taken;
-	uint32_t capacity;
-	size_t item_bytes;
-	atomic_bool *filled; /* of each place */
-	uint8_t *items;
+	struct rte_ring *ring;
+	unsigned item_bytes;
 };
 
 struct mailbox *mailbox_create(uint32_t capacity, size_t item_bytes)
 {
-	struct mailbox *mailbox = g_new0(struct mailbox, 1);
+	struct mailbox *mailbox = g_new(struct mailbox, 1);
 
-	mailbox->capacity = capacity;
-	mailbox->item_bytes = item_bytes;
-	mailbox->filled = g_new0(atomic_bool, capacity);
-	mailbox->items = g_malloc_n(capacity, item_bytes);
+	mailbox->item_bytes = RTE_ALIGN_CEIL(item_bytes, sizeof(uint32_t));
+
+	const ssize_t bytes =
+		rte_ring_get_memsize_elem(mailbox->item_bytes, rte_align32pow2(capacity + 1));
+
+	mailbox->ring = g_aligned_alloc(1, (size_t)bytes, RTE_CACHE_LINE_SIZE);
+	rte_ring_init(mailbox->ring, "mailbox", capacity, RING_FLAGS);
+	rte_ring_set_prod_htd_max(mailbox->ring, capacity);
 	return mailbox;
 }
 
 void mailbox_free(struct mailbox *mailbox)
 {
-	g_free(mailbox->filled);
-	g_free(mailbox->items);
+	g_aligned_free(mailbox->ring);
 	g_free(mailbox);
 }
 
 bool mailbox_put(struct mailbox *mailbox, const void *item)
 {
-	uint64_t number = atomic_load(&mailbox->reserved);
-
-	do {
-		if (number >= atomic_load(&mailbox->taken) + mailbox->capacity)
-			return false;
-	} while (!atomic_compare_exchange_weak(&mailbox->reserved, &number, number + 1));
-
-	size_t place = number & (mailbox->capacity - 1);
-
-	memcpy(mailbox->items + place * mailbox->item_bytes, item, mailbox->item_bytes);
-	atomic_store(&mailbox->filled[place], true);
-	return true;
+	return rte_ring_mp_rts_enqueue_bulk_elem(mailbox->ring, item, mailbox->item_bytes, 1, NULL);
 }
 
 bool mailbox_take(struct mailbox *mailbox, void *item)
 {
-	size_t place = atomic_load(&mailbox->taken) & (mailbox->capacity - 1);
+	return rte_ring_mc_rts_dequeue_bulk_elem(mailbox->ring, item, mailbox->item_bytes, 1, NULL);
+}
 
-	if (!atomic_load(&mailbox->filled[place]))
-		return false;
-	memcpy(item, mailbox->items + place * mailbox->item_bytes, mailbox->item_bytes);
-	atomic_store(&mailbox->filled[place], false);
-	atomic_fetch_add(&mailbox->taken, 1);
-	return true;
+bool mailbox_is_empty(const struct mailbox *mailbox)
+{
+	return __atomic_load_n(&mailbox->ring->prod.tail, __ATOMIC_ACQUIRE) ==
+	       __atomic_load_n(&mailbox->ring->cons.tail, __ATOMIC_ACQUIRE);
 }

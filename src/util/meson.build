@@ -1,1 +1,1 @@
-core_sources += files('address.c', 'drop.c', 'error.c', 'mailbox.c', 'text.c')
+core_sources += files('address.c', 'drop.c', 'error.c', 'hash_table.c', 'mailbox.c', 'text.c')

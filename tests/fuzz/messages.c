@@ -3,7 +3,7 @@
  * leaks. The input is a series of steps: a kind, a pause, a length in units of 4 bytes, and a body.
  */
 #include "../unit/sensing/mesh.h"
-#include "pipeline/route/wire.h"
+#include "packet/wire.h"
 
 #define MAX_STEPS 16
 #define STEP_BYTES 3

@@ -8,9 +8,8 @@
 #define MIN_ENTRIES 256
 #define MAX_ENTRIES 4096
 #define WORDS_PER_ENTRY 6 /* on average */
-#define FIRST_PLACE 1 /* 0 marks an empty bucket */
+#define FIRST_SLOTS 32
 
-_Static_assert(MAX_ENTRIES <= UINT16_MAX / WORDS_PER_ENTRY, "a place fits a bucket");
 _Static_assert(sizeof(uint64_t) * MIN_ENTRIES * WORDS_PER_ENTRY / 3 > ROUTE_CACHE_MAX_ITEM_BYTES,
                "the largest entry fits an empty cache");
 
@@ -21,47 +20,73 @@ void route_cache_init(struct route_cache *cache, unsigned switch_count)
 	while (entries < MAX_ENTRIES && entries < ENTRIES_PER_SWITCH * switch_count)
 		entries *= 2;
 	*cache = (struct route_cache){
-		.buckets = g_new0(uint16_t, (size_t)2 * entries),
 		.words = g_new(uint64_t, (size_t)entries * WORDS_PER_ENTRY),
-		.bucket_mask = 2 * entries - 1,
-		.word_count = entries * WORDS_PER_ENTRY,
-		.words_used = FIRST_PLACE,
+		.most_entries = entries,
 	};
+	hash_table_init(&cache->index, ROUTE_CACHE_SHAPE, 2 * entries);
+	hash_table_reset(&cache->index, ROUTE_CACHE_SHAPE, FIRST_SLOTS);
 }
 
 void route_cache_clear(struct route_cache *cache)
 {
-	g_free(cache->buckets);
+	hash_table_clear(&cache->index);
 	g_free(cache->words);
 }
 
 void route_cache_flush(struct route_cache *cache)
 {
 	if (cache->entry_count > 0)
-		memset(cache->buckets, 0, (cache->bucket_mask + 1) * sizeof(*cache->buckets));
+		hash_table_reset(&cache->index, ROUTE_CACHE_SHAPE, cache->index.mask + 1);
 	cache->entry_count = 0;
-	cache->words_used = FIRST_PLACE;
+	cache->words_used = 0;
+}
+
+static uint64_t never_stale(const uint64_t *values G_GNUC_UNUSED, uint64_t argument G_GNUC_UNUSED)
+{
+	return 0;
+}
+
+static uint32_t words_of(const struct cached_route *route)
+{
+	return route->key_words + (sizeof(*route) + route->state_bytes + 7) / 8;
+}
+
+/* An entry that the index refuses is computed again when it is next needed. */
+static void index_entry(struct route_cache *cache, uint32_t place)
+{
+	const struct cached_route *route = (struct cached_route *)&cache->words[place];
+	const uint64_t hash = route_cache_hash(route->key, route->key_words);
+	struct hash_entry entry;
+
+	entry.values[0] = place;
+	hash_insert(&cache->index, ROUTE_CACHE_SHAPE, &hash, &entry, never_stale, 0);
+}
+
+static void grow_index(struct route_cache *cache)
+{
+	hash_table_reset(&cache->index, ROUTE_CACHE_SHAPE, 2 * (cache->index.mask + 1));
+	for (uint32_t place = 0; place < cache->words_used;
+	     place += words_of((struct cached_route *)&cache->words[place]))
+		index_entry(cache, place);
 }
 
 struct cached_route *route_cache_add(struct route_cache *cache, const uint64_t *key,
                                      unsigned key_words, unsigned state_bytes)
 {
-	uint32_t words = key_words + (sizeof(struct cached_route) + state_bytes + 7) / 8;
-	uint32_t at = route_cache_hash(key, key_words);
+	const struct cached_route head = {(uint16_t)key_words, (uint16_t)state_bytes, 0, 0};
 
-	if (cache->words_used + words > cache->word_count ||
-	    cache->entry_count > cache->bucket_mask / 2)
+	if (cache->words_used + words_of(&head) > cache->most_entries * WORDS_PER_ENTRY ||
+	    cache->entry_count == cache->most_entries)
 		route_cache_flush(cache);
-	while (cache->buckets[at & cache->bucket_mask] != 0)
-		at++;
+	if (cache->entry_count > cache->index.mask / 2)
+		grow_index(cache);
 
 	struct cached_route *route = (struct cached_route *)&cache->words[cache->words_used];
 
-	cache->buckets[at & cache->bucket_mask] = (uint16_t)cache->words_used;
-	cache->words_used += words;
-	cache->entry_count++;
-	route->key_words = (uint16_t)key_words;
-	route->state_bytes = (uint16_t)state_bytes;
+	*route = head;
 	memcpy(route->key, key, key_words * sizeof(*key));
+	index_entry(cache, cache->words_used);
+	cache->words_used += words_of(route);
+	cache->entry_count++;
 	return route;
 }

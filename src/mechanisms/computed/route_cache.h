@@ -10,9 +10,12 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#include "util/hash.h"
+#include "util/hash_table.h"
 
 #define ROUTE_CACHE_MAX_ITEM_BYTES 1024 /* a key, or a state */
+
+/* From a hash of a key to a place in `words`. */
+#define ROUTE_CACHE_SHAPE ((struct hash_shape){1, 1, 1, .window = 32})
 
 /* An answer, which may be that there is no route. */
 struct cached_route {
@@ -24,10 +27,9 @@ struct cached_route {
 };
 
 struct route_cache {
-	uint16_t *buckets; /* open addressing, at most half full: a place in words, or 0 */
+	struct hash_table index; /* it starts small, and doubles whenever it is half full */
 	uint64_t *words;
-	uint32_t bucket_mask;
-	uint32_t word_count;
+	uint32_t most_entries;
 	uint32_t words_used;
 	uint32_t entry_count;
 };
@@ -45,32 +47,30 @@ static inline uint8_t *cached_route_state(struct cached_route *route)
 	return (uint8_t *)&route->key[route->key_words];
 }
 
-static inline uint32_t route_cache_hash(const uint64_t *key, unsigned key_words)
+static inline uint64_t route_cache_hash(const uint64_t *key, unsigned key_words)
 {
 	uint64_t hash = 0;
 
 	for (unsigned i = 0; i < key_words; i++)
 		hash = hash_mix(hash, key[i]);
-	return (uint32_t)(hash >> 32);
+	return hash;
 }
 
 static inline struct cached_route *route_cache_find(const struct route_cache *cache,
                                                     const uint64_t *key, unsigned key_words)
 {
-	for (uint32_t at = route_cache_hash(key, key_words);; at++) {
-		unsigned place = cache->buckets[at & cache->bucket_mask];
-		struct cached_route *route = (struct cached_route *)&cache->words[place];
-		unsigned same = 0;
+	const uint64_t hash = route_cache_hash(key, key_words);
+	struct hash_entry entry;
 
-		if (place == 0)
-			return NULL;
-		if (route->key_words != key_words)
-			continue;
-		while (same < key_words && route->key[same] == key[same])
-			same++;
-		if (same == key_words)
-			return route;
-	}
+	if (!hash_find(&cache->index, ROUTE_CACHE_SHAPE, &hash, &entry))
+		return NULL;
+
+	struct cached_route *route = (struct cached_route *)&cache->words[entry.values[0]];
+	unsigned same = 0;
+
+	while (route->key_words == key_words && same < key_words && route->key[same] == key[same])
+		same++;
+	return same == key_words ? route : NULL;
 }
 
 #endif

@@ -10,6 +10,10 @@
 #define MAX_STATE_BYTES (SOURCE_ROUTE_BYTES(SOURCE_ROUTE_MAX_SLOTS) + FAILURE_SET_MAX_BYTES)
 #define MAX_KEY_WORDS (2 + (sizeof(struct goal) + FAILURE_SET_MAX_BYTES) / sizeof(uint64_t))
 
+/* About what a route costs to compute, and each switch that its search examines. */
+#define COMPUTE_NS 200
+#define EXAMINE_NS 15
+
 _Static_assert(MAX_STATE_BYTES <= ROUTE_CACHE_MAX_ITEM_BYTES, "a state fits the cache");
 _Static_assert(MAX_KEY_WORDS * sizeof(uint64_t) <= ROUTE_CACHE_MAX_ITEM_BYTES, "so does a key");
 
@@ -138,12 +142,6 @@ static inline enum drop_reason take_route(struct repair *repair, struct cached_r
 	return DROP_NONE;
 }
 
-/* The key of a route to one switch, for a packet that has met no failure yet. */
-static inline uint64_t plain_key(unsigned target)
-{
-	return target;
-}
-
 /* The first word says how long each part is, so that no two requests share a key. */
 static unsigned write_key(const struct request *request, uint64_t *key)
 {
@@ -154,7 +152,7 @@ static unsigned write_key(const struct request *request, uint64_t *key)
 	uint8_t *rest = (uint8_t *)&key[1];
 
 	key[words - 1] = 0;
-	key[0] = plain_key(goal->targets[0]) | (uint64_t)(uint16_t)(goal->via + 1) << 16 |
+	key[0] = goal->targets[0] | (uint64_t)(uint16_t)(goal->via + 1) << 16 |
 	         (uint64_t)request->failure_bytes << 32 | (uint64_t)goal->avoid_count << 48 |
 	         (uint64_t)(goal->target_count - 1) << 56 | (uint64_t)request->flat << 63;
 	if (target_bytes + avoid_bytes > 0) {
@@ -192,22 +190,19 @@ reroute(struct source_routing *self, struct repair *repair, const struct source_
 
 	if (route != NULL)
 		return take_route(repair, route, true);
+	if (!budget_allows(&repair->budget->time))
+		return DROP_ROUTE_BUDGET;
 	route = compute(self, &request, key, key_words);
-	return route != NULL ? take_route(repair, route, false) : DROP_BAD_HEADER;
+	if (route == NULL)
+		return DROP_BAD_HEADER;
+	budget_charge(&repair->budget->time, COMPUTE_NS + EXAMINE_NS * route->examined);
+	repair->budget->computed++;
+	return take_route(repair, route, false);
 }
 
 enum drop_reason source_routing_start(void *instance, struct repair *repair)
 {
-	struct source_routing *self = instance;
-
-	if (repair->goal == NULL) {
-		const uint64_t key = plain_key(repair->destination);
-		struct cached_route *route = route_cache_find(&self->cache, &key, 1);
-
-		if (G_LIKELY(route != NULL))
-			return take_route(repair, route, true);
-	}
-	return reroute(self, repair, NULL);
+	return reroute(instance, repair, NULL);
 }
 
 enum drop_reason source_routing_forward(void *instance, struct repair *repair)

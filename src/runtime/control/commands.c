@@ -2,15 +2,16 @@
 
 #include <string.h>
 
-#include "pipeline/switch.h"
 #include "runtime/control/reload.h"
 #include "runtime/control/routing.h"
 #include "runtime/control/sensing.h"
 #include "runtime/control/show.h"
+#include "runtime/control/static_routes.h"
 #include "runtime/observe/capture.h"
 #include "runtime/observe/figures.h"
 #include "runtime/observe/learned.h"
 #include "runtime/openflow/channel.h"
+#include "switch/switch.h"
 #include "util/text.h"
 
 #define COLUMNS(...) ((const char *const[]){__VA_ARGS__, NULL})
@@ -78,6 +79,10 @@ const struct control_command control_commands[] = {
          COLUMNS("rules", "groups", "routes", "policies"), .begin = reload_begin},
 	{"capture FILE", "Writes frames to a pcapng file, or to - for standard output", "captured",
          COLUMNS("file", "frames", "missed"), .begin = capture_begin},
+	{"route add PREFIXES VIA", "Adds a static route of this switch to each prefix", "changed",
+         COLUMNS("routes", "port", "via"), .change = change_static_routes},
+	{"route delete PREFIXES VIA", "Deletes such routes", "changed",
+         COLUMNS("routes", "port", "via"), .change = change_static_routes},
 	{"announce PREFIX PORT VIA AS_PATH_LENGTH", "Adds or changes an external route", "routes",
          ROUTE_COLUMNS, .change = change_external_route},
 	{"withdraw PREFIX PORT", "Withdraws an external port's routes to a prefix", "routes",

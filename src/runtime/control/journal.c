@@ -2,9 +2,9 @@
 
 #include <inttypes.h>
 
-#include "pipeline/switch.h"
 #include "runtime/log.h"
 #include "runtime/openflow/channel.h"
+#include "switch/switch.h"
 
 struct journal {
 	const struct control_target *target;

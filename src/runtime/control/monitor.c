@@ -9,8 +9,8 @@
 
 #include <libmnl/libmnl.h>
 
-#include "pipeline/bfd/bfd.h"
-#include "pipeline/stats.h"
+#include "protocols/bfd/bfd.h"
+#include "switch/stats.h"
 
 /*
  * Netlink can report a lost carrier a second late, so carriers are polled: often while packets

@@ -8,9 +8,9 @@
 
 #include <glib.h>
 
-#include "pipeline/events.h"
 #include "runtime/control/liveness.h"
 #include "runtime/datapath/datapath.h"
+#include "switch/events.h"
 
 #define MONITOR_EVENTS 1024 /* how many are kept */
 

@@ -5,11 +5,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "compile/route_changes.h"
+#include "compile/running_config.h"
 #include "config/restart.h"
-#include "model/fib/fib.h"
-#include "pipeline/edition.h"
-#include "pipeline/route/router.h"
-#include "pipeline/stats.h"
 #include "runtime/control/rules.h"
 #include "runtime/control/server.h"
 #include "runtime/log.h"
@@ -20,7 +18,7 @@
 /* What the reading thread makes. The control thread leaves it alone until that has ended. */
 struct reading {
 	struct swerve_network *network;
-	struct edition *edition; /* NULL if the file is refused */
+	struct running_config *config; /* NULL if the file is refused */
 	struct swerve_error error;
 };
 
@@ -61,14 +59,14 @@ static void *run_reader(void *context)
 	reading->network = read_file(reloader, &reading->error);
 	if (reading->network != NULL &&
 	    restart_check(sw->network, reading->network, sw->index, &reading->error) == 0)
-		reading->edition = edition_create(reading->network, sw->index, sw->edition);
+		reading->config = running_config_create(reading->network, sw->index, sw->config);
 	doorbell_ring(&reloader->done);
 	return NULL;
 }
 
 static void discard(struct reading *reading)
 {
-	edition_free(reading->edition);
+	running_config_free(reading->config);
 	swerve_network_free(reading->network);
 	*reading = (struct reading){0};
 }
@@ -76,11 +74,11 @@ static void discard(struct reading *reading)
 static void take_stock(struct reloader *reloader)
 {
 	const struct swerve_switch *sw = reloader->target->sw;
-	const struct swerve_network *network = sw->edition->network;
+	const struct swerve_network *network = sw->config->network;
 
 	reloader->tally.rules = network->switches[sw->index].rule_count;
 	reloader->tally.groups = network->switches[sw->index].group_count;
-	reloader->tally.routes = network->fib->route_count;
+	reloader->tally.routes = network->fib->prefix_count;
 	reloader->tally.policies = network->policy_count;
 }
 
@@ -91,25 +89,23 @@ static int apply(struct reloader *reloader, struct reading *reading)
 	struct swerve_switch *sw = target->sw;
 	struct swerve_network *network = reading->network;
 	const struct switch_spec *spec = &network->switches[sw->index];
-	struct edition *old = sw->edition;
+	struct running_config *old = sw->config;
 
-	/* A controller's changes go first, or their swap would bring the edition in too soon. */
+	/* A controller's changes go first, or their swap would bring the new routes in too soon. */
 	channel_settle(target->openflow);
-	/* Workers find the edition through the tables, so one swap brings them both. */
-	sw->edition = reading->edition;
+	/* The old table stays held, so the main worker's next change waits for the new one. */
+	routes_hold(sw);
+	routes_carry_over(old, reading->config);
+	/* Workers find the configuration through the tables, so one swap brings them both. */
+	sw->config = reading->config;
 	if (control_replace_rules(target, spec, &reading->error) < 0) {
-		sw->edition = old;
+		sw->config = old;
+		routes_let_go(old);
 		return -1;
 	}
-	reading->edition = old;
+	reading->config = old;
 	reading->network = reloader->in_force;
 	reloader->in_force = network;
-
-	GPtrArray *outgrown = router_adapt(sw, spec, stats_now_ns(sw));
-
-	if (outgrown->len > 0)
-		datapath_synchronize(target->datapath);
-	g_ptr_array_unref(outgrown);
 	take_stock(reloader);
 	return 0;
 }
@@ -141,7 +137,7 @@ static void on_done(evutil_socket_t fd G_GNUC_UNUSED, short what G_GNUC_UNUSED, 
 	g_thread_join(g_steal_pointer(&reloader->reader));
 
 	json_auto_t *reply =
-		report(reloader, reading->edition != NULL && apply(reloader, reading) == 0);
+		report(reloader, reading->config != NULL && apply(reloader, reading) == 0);
 
 	discard(reading);
 	/* Reading a file takes several times the memory of what is kept. */

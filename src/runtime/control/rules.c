@@ -1,8 +1,8 @@
 #include "runtime/control/rules.h"
 
-#include "pipeline/control/swap.h"
-#include "pipeline/tables.h"
+#include "compile/swap.h"
 #include "runtime/openflow/channel.h"
+#include "tables/rules.h"
 
 int control_replace_rules(const struct control_target *target, const struct switch_spec *spec,
                           struct swerve_error *error)

@@ -1,7 +1,7 @@
 #include "runtime/control/sensing.h"
 
-#include "pipeline/bfd/bfd.h"
-#include "pipeline/gray/gray.h"
+#include "protocols/bfd/bfd.h"
+#include "protocols/gray/gray.h"
 #include "runtime/control/show.h"
 #include "util/clock.h"
 

@@ -3,9 +3,9 @@
 #include <string.h>
 
 #include "model/format.h"
-#include "pipeline/stats.h"
-#include "pipeline/tables.h"
 #include "runtime/log.h"
+#include "switch/stats.h"
+#include "tables/rules.h"
 
 static int append(const char *bytes, size_t length, void *reply)
 {

@@ -9,9 +9,9 @@
 #include <rte_rcu_qsbr.h>
 #include <rte_ring.h>
 
-#include "pipeline/switch.h"
 #include "runtime/cpus.h"
 #include "runtime/datapath/poller.h"
+#include "switch/switch.h"
 #include "util/cacheline.h"
 
 #define GRACE_POLL_US 20
@@ -150,7 +150,7 @@ int datapath_start(struct datapath *datapath, struct swerve_error *error)
 	return 0;
 }
 
-void datapath_wake_home(struct datapath *datapath)
+void datapath_wake_main(struct datapath *datapath)
 {
 	doorbell_ring_if_armed(&datapath->pollers[0].bell);
 }

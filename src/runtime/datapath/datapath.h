@@ -16,7 +16,7 @@ struct datapath *datapath_create(struct swerve_switch *sw, struct ports *ports,
                                  struct traffic_signal *traffic, struct swerve_error *error);
 int datapath_start(struct datapath *datapath, struct swerve_error *error);
 /* Has the first worker run its timers, if it sleeps. Any thread may call this. */
-void datapath_wake_home(struct datapath *datapath);
+void datapath_wake_main(struct datapath *datapath);
 /* Waits out a grace period: until each burst and tick under way has ended. Wakes no sleeper. */
 void datapath_synchronize(struct datapath *datapath);
 /* Waits for the threads to end. Both take NULL. */

@@ -6,8 +6,8 @@
 #include <rte_rcu_qsbr.h>
 #include <rte_ring.h>
 
-#include "pipeline/worker.h"
 #include "runtime/observe/tap.h"
+#include "switch/worker.h"
 
 /* How long ports with traffic are served before the empty ones are polled again. */
 #define SWEEP_NS 20000
@@ -22,12 +22,12 @@ static uint64_t clock_ns(const struct poller *poller)
 	return (uint64_t)((unsigned __int128)rte_get_tsc_cycles() * poller->ns_per_cycle >> 32);
 }
 
-static struct rte_mbuf *io_alloc(void *context)
+static struct rte_mbuf *on_alloc(void *context)
 {
 	return rte_pktmbuf_alloc(((struct poller *)context)->pool);
 }
 
-static void io_free(void *context __rte_unused, struct rte_mbuf *mbuf)
+static void on_free(void *context __rte_unused, struct rte_mbuf *mbuf)
 {
 	rte_pktmbuf_free(mbuf);
 }
@@ -49,7 +49,7 @@ static uint16_t transmit(struct poller *poller, struct port *port, uint16_t queu
 	return sent;
 }
 
-static uint16_t io_transmit(void *context, uint16_t port, struct rte_mbuf **mbufs, uint16_t count)
+static uint16_t on_transmit(void *context, uint16_t port, struct rte_mbuf **mbufs, uint16_t count)
 {
 	struct poller *poller = context;
 	const struct output *output = &poller->outputs[port];
@@ -66,7 +66,7 @@ static uint16_t io_transmit(void *context, uint16_t port, struct rte_mbuf **mbuf
 
 struct swerve_io poller_io(struct poller *poller)
 {
-	return (struct swerve_io){poller, io_alloc, io_free, io_transmit};
+	return (struct swerve_io){poller, on_alloc, on_free, on_transmit};
 }
 
 static bool serve_handoffs(struct poller *poller)
@@ -84,19 +84,24 @@ static bool serve_handoffs(struct poller *poller)
 		any = true;
 		for (uint16_t sent = transmit(poller, handoff->port, handoff->queue, mbufs, count);
 		     sent < count; sent++)
-			worker_drop(poller->worker, mbufs[sent], DROP_TX_FULL);
+			io_drop_at(&poller->worker->io, mbufs[sent], handoff->port->index,
+			           DROP_TX_FULL);
 	}
 	return any;
 }
 
-static inline bool serve_input(struct poller *poller, const struct input *input, uint64_t now_ns)
+static inline bool serve_input(struct poller *poller, struct input *input, uint64_t now_ns)
 {
 	struct rte_mbuf *mbufs[BURST];
 	struct port *port = input->port;
 	uint16_t count = port->driver->receive(port, input->queue, mbufs, BURST);
 
+	/* A driver may hand over less than a burst at a time, however much is waiting. */
+	input->streak = count == 0 ? 0 : RTE_MIN(input->streak + count, BURST);
 	if (count == 0)
 		return false;
+	if (input->streak == BURST)
+		worker_note_backlog(poller->worker, port->index, now_ns);
 
 	struct tap *tap = atomic_load_explicit(&port->tap, memory_order_acquire);
 
@@ -179,7 +184,7 @@ void *poller_run(void *context)
 		     rest(poller, now_ns, now_ns - active_ns)))
 			active_ns = now_ns;
 	}
-	/* For the last words of its protocols. The first worker is stopped first. */
+	/* For the last words of its protocols. The main worker is stopped first. */
 	swerve_worker_tick(poller->worker, clock_ns(poller));
 	serve_handoffs(poller);
 	rte_rcu_qsbr_thread_offline(poller->rcu, poller->index);

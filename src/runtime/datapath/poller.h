@@ -9,6 +9,7 @@
 struct input {
 	struct port *port;
 	uint16_t queue;
+	uint16_t streak; /* frames since a poll last found none, up to a burst */
 	bool interrupts; /* its wake-up must be enabled for each sleep */
 };
 

@@ -4,9 +4,9 @@
 
 #include <event2/bufferevent.h>
 
-#include "pipeline/switch.h"
 #include "runtime/log.h"
 #include "runtime/observe/pcapng.h"
+#include "switch/switch.h"
 #include "util/clock.h"
 
 #define DRAIN_US 2000

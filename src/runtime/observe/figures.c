@@ -2,11 +2,11 @@
 
 #include <rte_mempool.h>
 
+#include "compile/agreement.h"
 #include "mechanisms/mechanism.h"
-#include "pipeline/fabric/agreement.h"
-#include "pipeline/stats.h"
 #include "runtime/control/reload.h"
 #include "runtime/control/show.h"
+#include "switch/stats.h"
 
 #define READER(name, value) \
 	static uint64_t name(const struct control_target *target G_GNUC_UNUSED, \

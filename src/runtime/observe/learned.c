@@ -1,9 +1,9 @@
 #include "runtime/observe/learned.h"
 
-#include "pipeline/bridge.h"
-#include "pipeline/route/state.h"
-#include "pipeline/stats.h"
 #include "runtime/control/show.h"
+#include "switch/stats.h"
+#include "tables/neighbour_table.h"
+#include "util/clock.h"
 
 void show_macs(const struct control_target *target, GString *reply)
 {
@@ -12,7 +12,8 @@ void show_macs(const struct control_target *target, GString *reply)
 	struct learned_mac entry;
 	char mac[MAC_TEXT_BYTES];
 
-	for (size_t cursor = 0; bridge_next_mac(sw->bridge, &cursor, now_ns, &entry);) {
+	for (size_t cursor = 0; sw->bridge->macs != NULL &&
+	                        mac_table_next(sw->bridge->macs, &cursor, now_ns, &entry);) {
 		const unsigned index = entry.place & ~PLACE_REMOTE;
 		const bool remote = entry.place & PLACE_REMOTE;
 
@@ -45,7 +46,7 @@ void show_neighbours(const struct control_target *target, GString *reply)
 
 	for (uint32_t i = 0; i < sw->spec->port_count; i++) {
 		const struct port_spec *port = &sw->spec->ports[i];
-		const struct neighbour_table *table = sw->router->neighbours[i];
+		const struct neighbour_table *table = sw->neighbours[i];
 
 		for (uint32_t j = 0; j < port->neighbour_count; j++)
 			show_neighbour(reply, port, &port->neighbours[j], "static");

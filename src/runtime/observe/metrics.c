@@ -5,12 +5,12 @@
 
 #include <event2/buffer.h>
 
+#include "compile/agreement.h"
 #include "mechanisms/mechanism.h"
-#include "pipeline/fabric/agreement.h"
-#include "pipeline/stats.h"
 #include "runtime/observe/figures.h"
 #include "runtime/tcp_socket.h"
 #include "runtime/unix_socket.h"
+#include "switch/stats.h"
 
 #define MAX_HEADER_BYTES 8192
 #define CLIENT_TIMEOUT_S 10

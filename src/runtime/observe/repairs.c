@@ -2,10 +2,10 @@
 
 #include <glib.h>
 
-#include "pipeline/events.h"
-#include "pipeline/stats.h"
-#include "pipeline/tables.h"
 #include "runtime/log.h"
+#include "switch/events.h"
+#include "switch/stats.h"
+#include "tables/rules.h"
 
 #define LOOK_US 100000
 /* So that sparse traffic does not end and begin a repair with each packet. */

@@ -7,7 +7,7 @@
 
 #include <event2/event.h>
 
-#include "pipeline/switch.h"
+#include "switch/switch.h"
 
 struct repair_watch *repair_watch_create(struct event_base *loop, struct swerve_switch *sw);
 /* Takes NULL. */

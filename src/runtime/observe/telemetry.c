@@ -6,8 +6,8 @@
 #include <rte_telemetry.h>
 #include <rte_version.h>
 
-#include "pipeline/stats.h"
 #include "runtime/observe/figures.h"
+#include "switch/stats.h"
 
 #if RTE_VERSION < RTE_VERSION_NUM(23, 3, 0, 0)
 #define rte_tel_data_add_dict_uint rte_tel_data_add_dict_u64

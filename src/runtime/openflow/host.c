@@ -20,7 +20,7 @@ static void synchronize(void *context)
 
 static void yield(void *context)
 {
-	datapath_wake_home(((const struct control_target *)context)->datapath);
+	datapath_wake_main(((const struct control_target *)context)->datapath);
 	g_usleep(YIELD_US);
 }
 

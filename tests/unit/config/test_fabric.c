@@ -1,5 +1,5 @@
 #include "load.h"
-#include "model/fib/fib.h"
+#include "tables/fib/fib.h"
 
 #define SWITCHES \
 	"switches:\n- {name: a, ports: [{name: p}, {name: r, address: 198.18.0.1/24}]}\n" \

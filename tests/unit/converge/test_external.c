@@ -1,6 +1,5 @@
 /* Routing between domains: the choice of egress, and the export rule. */
 #include "config/config.h"
-#include "pipeline/converge/exterior.h"
 #include "sim/choose.h"
 #include "world.h"
 
@@ -43,7 +42,7 @@ static void announce(struct world *world, unsigned sw, const char *prefix, unsig
 	struct swerve_error error;
 
 	assert_true(ip_prefix_parse(prefix, &request.prefix));
-	if (exterior_request(sim_switch(world->sim, sw), &request, &error) < 0)
+	if (external_request(sim_switch(world->sim, sw), &request, &error) < 0)
 		fail_msg("%s", error.message);
 	sim_attend(world->sim, 0, (struct endpoint){.sw = (uint16_t)sw}, NULL, 0);
 	timeline_wake(world->timeline);
@@ -170,7 +169,7 @@ static void a_switch_keeps_to_its_share(void **state)
 		g_snprintf(prefix, sizeof(prefix), "198.19.%u.%u", 200 + i / 256, i % 256);
 		announce(world, 3, prefix, 1);
 	}
-	assert_int_equal(exterior_request(sim_switch(world->sim, 3), &request, &error), -1);
+	assert_int_equal(external_request(sim_switch(world->sim, 3), &request, &error), -1);
 	assert_non_null(strstr(error.message, "the limit is 3276"));
 	announce(world, 3, prefix, 2);
 	world_settle(world);

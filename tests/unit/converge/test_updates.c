@@ -1,5 +1,5 @@
 /* Updates as bytes: what is refused, and what sequence numbers do. */
-#include "pipeline/converge/state.h"
+#include "protocols/path_vector/state.h"
 #include "world.h"
 
 #define BYTES(text) text, sizeof(text) - 1
@@ -66,7 +66,8 @@ static void a_bad_record_spoils_its_whole_update(void **state)
 	assert_int_equal(forge(world, BYTES(EXTERNAL("\1\1\1\0", "\4\x18", "\xc6\x13\0\0"))),
 	                 DROP_NONE);
 	assert_int_equal(forge(world, BYTES(good)), DROP_NONE);
-	assert_true(world_switch(world, "a")->convergence->link_is_dead[world_link(world, "b-c")]);
+	assert_true(
+		world_switch(world, "a")->fabric->learned->link_is_dead[world_link(world, "b-c")]);
 	world_free(world);
 }
 

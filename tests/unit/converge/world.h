@@ -3,7 +3,7 @@
 #define SWERVE_TESTS_WORLD_H
 
 #include "../sim/bed.h"
-#include "pipeline/converge/converge.h"
+#include "protocols/path_vector/path_vector.h"
 #include "sim/timeline.h"
 #include "util/clock.h"
 

@@ -4,11 +4,11 @@
 #include <swerve/header.h>
 
 #include "../check.h"
+#include "compile/agreement.h"
 #include "header/failure_set.h"
 #include "header/policy.h"
 #include "net.h"
-#include "pipeline/fabric/agreement.h"
-#include "pipeline/fabric/describe.h"
+#include "sim/describe.h"
 
 #define SQUARE "0-1 1-2 0-3:2 3-2:2"
 #define HEADER_AT RTE_ETHER_HDR_LEN

@@ -74,7 +74,7 @@ static void a_miss_costs_one_computation_and_no_packet(void **state)
 	unsigned counts[2] = {0}; /* misses and hits */
 	struct observer observer = {count_computations, counts};
 
-	net->rigs[1]->worker->observer = net->rigs[2]->worker->observer = &observer;
+	net->rigs[1]->worker->io.observer = net->rigs[2]->worker->io.observer = &observer;
 	net_set_link(net, 1, false);
 	net_set_link(net, 3, false);
 	for (uint16_t flow = 0; flow < 10; flow++)

@@ -7,7 +7,7 @@
 #include <swerve/header.h>
 
 #include "frame.h"
-#include "pipeline/stats.h"
+#include "switch/stats.h"
 
 #define SECOND_NS UINT64_C(1000000000)
 

@@ -1,6 +1,6 @@
 #include "../check.h"
-#include "pipeline/mac_table.h"
 #include "rig.h"
+#include "tables/mac_table.h"
 
 #define ONE "02:00:00:00:00:01"
 #define TWO "02:00:00:00:00:02"
@@ -107,12 +107,12 @@ static void a_flood_of_addresses_evicts_none_in_use(void **state)
 	for (uint32_t n = 0; n < 500000; n++) {
 		struct mac mac = numbered(n);
 
-		mac_table_learn(table, &mac, 0, n % 100, SECOND_NS);
+		mac_table_learn(table, mac_key(&mac, 0), n % 100, SECOND_NS);
 	}
 	for (uint32_t n = 0; n < 16000; n++) {
 		struct mac mac = numbered(n);
 
-		assert_int_equal(mac_table_find(table, &mac, 0, SECOND_NS), n % 100);
+		assert_int_equal(mac_table_find(table, mac_key(&mac, 0), SECOND_NS), n % 100);
 	}
 	mac_table_free(table);
 }

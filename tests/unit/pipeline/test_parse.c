@@ -2,33 +2,40 @@
 
 #include "../check.h"
 #include "frame.h"
-#include "pipeline/parse.h"
+#include "packet/flow.h"
+#include "packet/parse.h"
 
 #define MACS "020000000002 020000000001 "
 #define IPV6_ADDRESSES "20010db8000000000000000000000001 20010db8000000000000000000000002 "
 
+struct reading {
+	struct flow_key key;
+	uint32_t hash;
+	uint16_t l3_offset;
+	uint16_t l4_offset;
+};
+
 /* The buffer is exactly as long as the frame, so that a sanitizer sees any read past it. */
-static enum drop_reason parse(struct frame frame, struct packet *packet)
+static enum drop_reason parse(struct frame frame, struct reading *reading)
 {
 	g_autofree void *bytes = g_memdup2(frame.bytes, MAX(frame.length, 1));
 	struct rte_mbuf mbuf = {.buf_addr = bytes, .data_len = frame.length};
-	struct packet quick = {0};
+	struct packet packet = packet_of(&mbuf, 3);
+	const enum drop_reason reason = packet_parse(&packet);
 
-	*packet = (struct packet){.mbuf = &mbuf};
-
-	enum drop_reason reason = packet_parse(packet, 3);
-
-	packet->mbuf = NULL;
-	if (parse_common(&quick, bytes, frame.length, 3)) {
-		assert_int_equal(reason, DROP_NONE);
-		assert_memory_equal(&quick, packet, sizeof(quick));
+	memset(reading, 0xa5, sizeof(*reading));
+	if (reason == DROP_NONE) {
+		flow_key_read(&packet, FLOW_KEY_ALL, &reading->key);
+		reading->hash = flow_hash(&packet);
+		reading->l3_offset = packet.l3_offset;
+		reading->l4_offset = packet.l4_offset;
 	}
 	return reason;
 }
 
 static void reads_ipv4_behind_two_tags(void **state)
 {
-	struct packet p;
+	struct reading p;
 
 	assert_int_equal(parse(FRAME(.vlans = {0xa007, 9}, .ip_dst = "198.18.7.1", .tos = 0xb8,
 	                             .protocol = IPPROTO_TCP, .l4_src = 4000, .l4_dst = 80),
@@ -48,7 +55,7 @@ static void reads_ipv4_behind_two_tags(void **state)
 
 static void walks_ipv6_extensions(void **state)
 {
-	struct packet p;
+	struct reading p;
 
 	assert_int_equal(parse(frame_from_hex(MACS "86dd 6b800000 0018 00 40" IPV6_ADDRESSES
 	                                           "2c00000000000000 1100 0001 00000007"
@@ -65,15 +72,15 @@ static void walks_ipv6_extensions(void **state)
 
 static void fragments_hash_alike_and_later_ones_have_no_ports(void **state)
 {
-	struct packet first;
-	struct packet later;
+	struct reading first;
+	struct reading later;
 
 	assert_int_equal(parse(FRAME(.fragment = 0x2000, .l4_dst = 53), &first), DROP_NONE);
 	assert_int_equal(parse(FRAME(.fragment = 0x0010, .l4_dst = 53), &later), DROP_NONE);
 	assert_int_equal(ntohs(first.key.l4_dst), 53);
 	assert_int_equal(later.key.l4_dst, 0);
 	assert_int_equal(later.key.layers, FLOW_IP | FLOW_FRAGMENT);
-	assert_int_equal(flow_hash(&first.key), flow_hash(&later.key));
+	assert_int_equal(first.hash, later.hash);
 }
 
 static void every_cut_of_a_frame_is_a_runt_or_truncated(void **state)
@@ -85,7 +92,7 @@ static void every_cut_of_a_frame_is_a_runt_or_truncated(void **state)
 		frame_from_hex(MACS "0806 0001 0800 06 04 0001 020000000001 c6120001"
 	                            "000000000000 c6120002"),
 	};
-	struct packet p;
+	struct reading p;
 
 	for (size_t i = 0; i < G_N_ELEMENTS(frames); i++) {
 		struct frame cut = frames[i];
@@ -109,7 +116,7 @@ static void contradictory_ip_headers_are_named(void **state)
 		{14, 0x4f, DROP_MALFORMED}, /* header longer than the packet */
 		{17, 24, DROP_TRUNCATED}, /* the total length ends inside the UDP header */
 	};
-	struct packet p;
+	struct reading p;
 
 	for (size_t i = 0; i < G_N_ELEMENTS(cases); i++) {
 		struct frame frame = FRAME(0);
@@ -119,12 +126,11 @@ static void contradictory_ip_headers_are_named(void **state)
 	}
 }
 
-/* parse() compares the short cut with the full parser. */
-static void the_short_cut_agrees_on_damaged_frames(void **state)
+static void damaged_frames_are_read_within_their_bytes(void **state)
 {
 	g_autoptr(GRand) random = g_rand_new_with_seed(1);
 	unsigned passed = 0;
-	struct packet p;
+	struct reading p;
 
 	for (unsigned i = 0; i < 20000; i++) {
 		struct frame frame =
@@ -137,17 +143,28 @@ static void the_short_cut_agrees_on_damaged_frames(void **state)
 	assert_in_range(passed, 10000, 19000);
 }
 
-static void the_short_cut_takes_tcp_and_udp_alone(void **state)
+static uint32_t hash_with_rss(struct frame frame, uint32_t rss)
 {
-	struct frame frame = FRAME(.protocol = IPPROTO_TCP);
-	struct rte_ipv4_hdr *ip = (void *)(frame.bytes + RTE_ETHER_HDR_LEN);
-	struct packet p;
+	struct rte_mbuf mbuf = {.buf_addr = frame.bytes,
+	                        .data_len = frame.length,
+	                        .ol_flags = RTE_MBUF_F_RX_RSS_HASH,
+	                        .hash.rss = rss};
+	struct packet packet = packet_of(&mbuf, 0);
 
-	for (unsigned protocol = 0; protocol <= UINT8_MAX; protocol++) {
-		ip->next_proto_id = protocol;
-		assert_int_equal(parse_common(&p, frame.bytes, frame.length, 3),
-		                 protocol == IPPROTO_TCP || protocol == IPPROTO_UDP);
-	}
+	assert_int_equal(packet_parse(&packet), DROP_NONE);
+	return flow_hash(&packet);
+}
+
+static void the_nics_hash_stands_in_for_the_fields_of_ip_alone(void **state)
+{
+	const struct frame other = frame_from_hex(MACS "88cc 0000");
+
+	assert_int_equal(hash_with_rss(FRAME(.l4_dst = 1), 7),
+	                 hash_with_rss(FRAME(.l4_dst = 2), 7));
+	assert_int_not_equal(hash_with_rss(FRAME(0), 7), hash_with_rss(FRAME(0), 8));
+	assert_int_not_equal(hash_with_rss(FRAME(.l4_dst = 1), 0),
+	                     hash_with_rss(FRAME(.l4_dst = 2), 0));
+	assert_int_equal(hash_with_rss(other, 7), hash_with_rss(other, 8));
 }
 
 static void a_gap_opens_wherever_there_is_room(void **state)
@@ -159,15 +176,18 @@ static void a_gap_opens_wherever_there_is_room(void **state)
 		                        .data_off = 8,
 		                        .data_len = 10,
 		                        .pkt_len = 10};
-		uint8_t *opened = mbuf_insert(&mbuf, 4, gap);
+		struct packet packet = packet_of(&mbuf, 0);
+		uint8_t *opened = packet_insert(&packet, 4, gap);
 
 		assert_int_equal(opened != NULL, gap <= 20);
 		if (opened != NULL) {
 			assert_ptr_equal(opened, buffer + mbuf.data_off + 4);
 			memset(opened, 'x', gap);
-			mbuf_remove(&mbuf, 4, gap);
+			packet_remove(&packet, 4, gap);
 		}
 		assert_int_equal(mbuf.pkt_len, 10);
+		assert_int_equal(packet.length, 10);
+		assert_ptr_equal(packet.data, buffer + mbuf.data_off);
 		assert_memory_equal(buffer + mbuf.data_off, "0123456789", mbuf.data_len);
 	}
 }
@@ -180,8 +200,8 @@ int main(void)
 		cmocka_unit_test(fragments_hash_alike_and_later_ones_have_no_ports),
 		cmocka_unit_test(every_cut_of_a_frame_is_a_runt_or_truncated),
 		cmocka_unit_test(contradictory_ip_headers_are_named),
-		cmocka_unit_test(the_short_cut_agrees_on_damaged_frames),
-		cmocka_unit_test(the_short_cut_takes_tcp_and_udp_alone),
+		cmocka_unit_test(damaged_frames_are_read_within_their_bytes),
+		cmocka_unit_test(the_nics_hash_stands_in_for_the_fields_of_ip_alone),
 		cmocka_unit_test(a_gap_opens_wherever_there_is_room),
 	};
 

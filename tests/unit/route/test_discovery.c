@@ -1,6 +1,6 @@
 /* ARP and neighbour discovery between port c and its peer, 198.18.3.2 and 2001:db8:3::2. */
 #include "packets.h"
-#include "pipeline/route/resolve.h"
+#include "protocols/neighbour/resolve.h"
 
 #define PEER4 "198.18.3.2"
 #define PEER6 "2001:db8:3::2"

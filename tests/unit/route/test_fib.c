@@ -3,7 +3,7 @@
 
 #include "../check.h"
 #include "config/config.h"
-#include "model/fib/fib.h"
+#include "tables/fib/fib.h"
 
 #define TWO_SWITCHES(routes, more) \
 	"version: 1\n" \

@@ -2,7 +2,7 @@
 #include <netinet/in.h>
 
 #include "packets.h"
-#include "pipeline/route/state.h"
+#include "protocols/icmp/icmp.h"
 
 #define ROUTER4 "198.18.1.1"
 #define ROUTER6 "2001:db8:1::1"
@@ -140,9 +140,9 @@ static void each_kind_of_answer_has_its_own_rate(void **state)
 	};
 
 	for (size_t i = 0; i < G_N_ELEMENTS(kinds); i++)
-		assert_int_equal(answers(rig, kinds[i], 200), BUDGET_BURST);
-	assert_int_equal(stats_drops(rig->sw, DROP_RATE_LIMITED), 200 - BUDGET_BURST);
-	rig_advance(rig, 10 * BUDGET_INTERVAL_NS);
+		assert_int_equal(answers(rig, kinds[i], 200), ICMP_RATE_BURST);
+	assert_int_equal(stats_drops(rig->sw, DROP_RATE_LIMITED), 200 - ICMP_RATE_BURST);
+	rig_advance(rig, 10 * ICMP_RATE_INTERVAL_NS);
 	for (size_t i = 0; i < G_N_ELEMENTS(kinds); i++)
 		assert_int_equal(answers(rig, kinds[i], 200), 10);
 }

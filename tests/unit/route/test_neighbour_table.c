@@ -4,7 +4,7 @@
 #include <glib.h>
 
 #include "../check.h"
-#include "pipeline/route/neighbour_table.h"
+#include "tables/neighbour_table.h"
 
 #define ANSWER (EVIDENCE_CREATES | EVIDENCE_OVERRIDES | EVIDENCE_CONFIRMS)
 
@@ -18,12 +18,9 @@ static struct mac mac_of(unsigned number, uint8_t version)
 	return (struct mac){{2, version, 0, version, number >> 8, number}};
 }
 
-static struct neighbour_table *table_for(uint8_t prefix_length)
+static struct neighbour_table *table_for(uint32_t capacity)
 {
-	struct ip_prefix subnet = {address_of(1), prefix_length};
-
-	return neighbour_table_create(&(struct port_spec){.addresses = &subnet, .address_count = 1},
-	                              0);
+	return neighbour_table_create(&(struct port_spec){0}, capacity);
 }
 
 static void learn(struct neighbour_table *table, unsigned number, uint8_t version, uint64_t now_ms)
@@ -46,7 +43,7 @@ static bool knows(struct neighbour_table *table, unsigned number, uint64_t now_m
 
 static void a_flood_evicts_no_neighbour_in_use(void **state)
 {
-	struct neighbour_table *table = table_for(24);
+	struct neighbour_table *table = table_for(256);
 
 	for (unsigned i = 0; i < 256; i++) {
 		learn(table, i, 0, 1000);
@@ -65,7 +62,7 @@ static void a_flood_evicts_no_neighbour_in_use(void **state)
 
 static void neighbours_out_of_use_give_way(void **state)
 {
-	struct neighbour_table *table = table_for(30);
+	struct neighbour_table *table = table_for(32);
 
 	for (unsigned i = 0; i < 1000; i++) {
 		learn(table, i, 0, 0);
@@ -108,7 +105,7 @@ static void *churn(void *argument)
 
 static void a_reader_never_gets_the_mac_of_another(void **state)
 {
-	struct race race = {.table = table_for(30)};
+	struct race race = {.table = table_for(32)};
 	GThread *other = g_thread_new("other", churn, &race);
 
 	churn(&race);

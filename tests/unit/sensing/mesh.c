@@ -85,7 +85,7 @@ static uint16_t io_transmit(void *context, uint16_t port, struct rte_mbuf **mbuf
 	return count - refused;
 }
 
-static void wake_home(void *node)
+static void wake_main(void *node)
 {
 	((struct node *)node)->due_ns[0] = 0;
 }
@@ -104,7 +104,7 @@ struct mesh *mesh_create(const struct mesh_spec *spec)
 		node->mesh = mesh;
 		node->last = g_byte_array_new();
 		node->sw = switch_create(mesh->network, sw);
-		node->sw->host = (struct switch_host){.context = node, .wake_home = wake_home};
+		node->sw->host = (struct switch_host){.context = node, .wake_main = wake_main};
 		switch_start_sensing(node->sw);
 		for (unsigned i = 0; i < 1U + spec->two_workers; i++)
 			swerve_worker_create(node->sw, &(struct swerve_io){node, io_alloc, io_free,

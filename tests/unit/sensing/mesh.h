@@ -10,9 +10,9 @@
 
 #include <glib.h>
 
-#include "pipeline/events.h"
-#include "pipeline/messages/messages.h"
-#include "pipeline/stats.h"
+#include "protocols/messages/messages.h"
+#include "switch/events.h"
+#include "switch/stats.h"
 #include "util/clock.h"
 
 #define MESH_SWITCHES 3

@@ -1,6 +1,6 @@
 /* BFD between whole switches. */
 #include "../pipeline/frame.h"
-#include "pipeline/bfd/bfd.h"
+#include "protocols/bfd/bfd.h"
 #include "suite.h"
 
 #define TIMERS "bfd: {interval_ms: 10, multiplier: 3}"

@@ -1,8 +1,7 @@
 /* Gray failures of the link from s0 to s1. */
 #include "../pipeline/frame.h"
-#include "model/fib/fib.h"
-#include "pipeline/gray/destination.h"
-#include "pipeline/gray/gray.h"
+#include "protocols/gray/destination.h"
+#include "protocols/gray/gray.h"
 #include "suite.h"
 
 #define GRAY "gray: {window_ms: 50, threshold_percent: 2}"
@@ -222,56 +221,6 @@ static void lost_marks_and_full_queues_raise_no_alarm(void **state)
 	mesh_free(mesh);
 }
 
-static int compare_routes(const void *a, const void *b)
-{
-	const struct ip_prefix *x = a;
-	const struct ip_prefix *y = b;
-	int order = memcmp(x->address.bytes, y->address.bytes, sizeof(x->address.bytes));
-
-	if (x->address.family != y->address.family)
-		return x->address.family - y->address.family;
-	return order != 0 ? order : x->length - y->length;
-}
-
-/* Few bits vary, so that prefixes nest deeply. */
-static struct ip_address random_address(GRand *random)
-{
-	struct ip_address address = {.family = g_rand_boolean(random) ? IP_V4 : IP_V6};
-
-	for (unsigned i = 0; i < ip_bits(address.family) / 8; i++)
-		address.bytes[i] = g_rand_boolean(random) ? g_rand_int(random) & 0x91 : 0;
-	return address;
-}
-
-static void the_longest_prefix_agrees_with_a_scan(void **state)
-{
-	g_autoptr(GRand) random = g_rand_new_with_seed(2);
-	struct fib_route routes[300];
-	const struct fib fib = {.routes = routes, .route_count = G_N_ELEMENTS(routes)};
-
-	for (size_t i = 0; i < G_N_ELEMENTS(routes); i++) {
-		const struct ip_address address = random_address(random);
-		const int length = g_rand_int_range(random, 3, (int)ip_bits(address.family) + 1);
-
-		routes[i].prefix = ip_prefix_network((struct ip_prefix){address, (uint8_t)length});
-	}
-	qsort(routes, G_N_ELEMENTS(routes), sizeof(*routes), compare_routes);
-	for (unsigned n = 0; n < 2000; n++) {
-		const struct ip_address address = random_address(random);
-		unsigned longest = 0;
-
-		for (size_t i = 0; i < G_N_ELEMENTS(routes); i++) {
-			if (ip_prefix_contains(&routes[i].prefix, &address))
-				longest = MAX(longest, routes[i].prefix.length);
-		}
-
-		const struct ip_prefix *found = covering_prefix(&fib, &address);
-
-		assert_int_equal(found != NULL ? found->length : 0, longest);
-		assert_true(found == NULL || ip_prefix_contains(found, &address));
-	}
-}
-
 int test_gray(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -283,7 +232,6 @@ int test_gray(void)
 		cmocka_unit_test(bridged_frames_are_named_by_their_switch),
 		cmocka_unit_test(loss_of_every_destination_is_avoided_for_all),
 		cmocka_unit_test(lost_marks_and_full_queues_raise_no_alarm),
-		cmocka_unit_test(the_longest_prefix_agrees_with_a_scan),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

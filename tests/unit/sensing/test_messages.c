@@ -1,6 +1,6 @@
 #include "../config/load.h"
 #include "../pipeline/frame.h"
-#include "pipeline/bfd/bfd.h"
+#include "protocols/bfd/bfd.h"
 #include "suite.h"
 #include "util/mailbox.h"
 

@@ -1,6 +1,6 @@
 /* One session against RFC 5880, byte by byte. */
 #include "../pipeline/frame.h"
-#include "pipeline/bfd/session.h"
+#include "protocols/bfd/session.h"
 #include "suite.h"
 
 #define POLL 0x20

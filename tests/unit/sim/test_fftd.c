@@ -1,6 +1,6 @@
 /* FFTD's compiled tables, run by the real pipeline and judged by the oracle. */
 #include "bed.h"
-#include "model/fftd/fftd.h"
+#include "compile/fftd/fftd.h"
 #include "model/group_graph.h"
 #include "sim/choose.h"
 #include "sim/oracle.h"

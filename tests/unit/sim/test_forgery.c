@@ -5,7 +5,7 @@
 #include "bed.h"
 #include "forger.h"
 #include "header/header.h"
-#include "pipeline/packet.h"
+#include "packet/packet.h"
 #include "sim/choose.h"
 
 #define BOTH_A_B_AND_C_E 0x111 /* a is then repairing on its way to b */

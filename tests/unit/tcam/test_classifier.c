@@ -1,7 +1,7 @@
 /* The classifier against a linear scan, with rules in hash tables, in the TCAM and in both. */
-#include "pipeline/classifier/classifier.h"
-#include "pipeline/classifier/merge.h"
 #include "support.h"
+#include "tables/classifier/classifier.h"
+#include "tables/classifier/merge.h"
 
 struct shape {
 	unsigned rules;

@@ -1,0 +1,26 @@
+/* What all switches of a network derive from it alike. Any thread may call these. */
+#ifndef SWERVE_COMPILE_AGREEMENT_H
+#define SWERVE_COMPILE_AGREEMENT_H
+
+#include "header/header.h"
+#include "model/network.h"
+
+/* The room for a policy that a host on a trusted port can count on. */
+#define HOST_POLICY_BYTES 64
+
+/*
+ * The fingerprint covers the protection, the switches' names and domains, and the links' ends and
+ * costs. A repair starts with the highest hop limit.
+ */
+struct header_bounds fabric_header_bounds(const struct swerve_network *network);
+
+/* The largest policy that a header may carry. */
+uint32_t fabric_max_policy_bytes(const struct swerve_network *network);
+
+/*
+ * The largest header, from the topology, protection, policies and trusted ports. A bridged frame
+ * follows it whole, with its own Ethernet header and tags.
+ */
+uint32_t fabric_max_header_bytes(const struct swerve_network *network);
+
+#endif

@@ -1,0 +1,14 @@
+/* Builds the table of the chains that pass through one switch's devices. */
+#ifndef SWERVE_COMPILE_CHAINS_H
+#define SWERVE_COMPILE_CHAINS_H
+
+#include "model/network.h"
+#include "tables/chains.h"
+
+/* `previous` may be NULL. */
+struct chains *chains_create(const struct swerve_network *network, unsigned sw,
+                             const struct chains *previous);
+/* Takes NULL. */
+void chains_free(struct chains *chains);
+
+#endif

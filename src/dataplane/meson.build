@@ -1,0 +1,7 @@
+core_sources += files(
+  'create.c',
+  'message_kinds.c',
+  'punt.c',
+  'receive.c',
+  'worker.c',
+)

@@ -1,0 +1,66 @@
+/* Hands the packets that the stages have no more to do with to the protocols that they are for. */
+#include <netinet/ip_icmp.h>
+
+#include "dataplane/dataplane.h"
+#include "protocols/bfd/bfd.h"
+#include "protocols/controller/controller.h"
+#include "protocols/icmp/icmp.h"
+#include "protocols/neighbour/discovery.h"
+#include "protocols/neighbour/resolve.h"
+
+static void receive_icmp(struct swerve_worker *worker, const struct packet *packet)
+{
+	const struct icmp_header *icmp = packet_l4(packet);
+
+	if (packet->length < packet->l4_offset + sizeof(*icmp))
+		io_drop(&worker->io, packet->mbuf, DROP_TRUNCATED);
+	else if (!icmp_checksum_is_right(packet))
+		io_drop(&worker->io, packet->mbuf, DROP_BAD_CHECKSUM);
+	else if (icmp->type == (packet_is_ipv4(packet) ? ICMP_ECHO : ICMP6_ECHO_REQUEST))
+		icmp_echo(worker, packet);
+	else if (packet_is_ndp(packet) && from_routed_link(worker->sw->spec, packet))
+		ndp_receive(worker, packet);
+	else
+		io_drop(&worker->io, packet->mbuf, DROP_UNSUPPORTED);
+}
+
+static bool is_for_bfd(const struct swerve_worker *worker, const struct packet *packet)
+{
+	return worker->sw->bfd != NULL && packet->ip_proto == IPPROTO_UDP &&
+	       load16((uint8_t *)packet_l4(packet) + sizeof(uint16_t)) == RTE_BE16(BFD_UDP_PORT) &&
+	       from_routed_link(worker->sw->spec, packet);
+}
+
+static void receive_local(struct swerve_worker *worker, const struct packet *packet)
+{
+	if (!(packet->layers & FLOW_IP))
+		arp_receive(worker, packet);
+	else if (packet->layers & FLOW_FRAGMENT) /* the switch reassembles nothing */
+		io_drop(&worker->io, packet->mbuf, DROP_UNSUPPORTED);
+	else if (packet_is_icmp(packet))
+		receive_icmp(worker, packet);
+	else if (is_for_bfd(worker, packet))
+		bfd_receive_udp(worker, packet);
+	else
+		icmp_refuse(worker, packet, DROP_UNSUPPORTED, 0);
+}
+
+void punt_to_protocol(void *context, struct burst *burst, packet_set packets, enum stage stage)
+{
+	struct swerve_worker *worker = context;
+
+	FOREACH_PACKET (i, packets) {
+		const struct packet *packet = &burst->packets[i];
+		const uintptr_t argument = burst->arguments[i];
+
+		if (stage == STAGE_LOCAL)
+			receive_local(worker, packet);
+		else if (stage == STAGE_RESOLVE)
+			resolve_send(worker, packet, (const struct fib_next_hop *)argument);
+		else if (stage == STAGE_ICMP_ERROR)
+			icmp_refuse(worker, packet, (uint8_t)argument,
+			            (unsigned)(argument >> ICMP_ERROR_MTU_SHIFT));
+		else
+			controller_send(worker, packet, (const struct action *)argument);
+	}
+}

@@ -1,0 +1,159 @@
+/* Where packets and time enter a switch. */
+#include <rte_rcu_qsbr.h>
+
+#include "dataplane/dataplane.h"
+#include "protocols/bfd/bfd.h"
+#include "protocols/controller/controller.h"
+#include "protocols/gray/gray.h"
+#include "protocols/messages/messages.h"
+#include "protocols/neighbour/resolve.h"
+#include "protocols/path_vector/path_vector.h"
+#include "util/clock.h"
+
+/* A neighbour is aged only when its next hop is made anew. */
+#define NEXT_HOP_LIFETIME_NS (250 * NS_PER_MS)
+
+static void take_up_config(struct swerve_worker *worker)
+{
+	struct graph *graph = &worker->graph;
+	const struct running_config *config = graph->tables->shared->config;
+
+	/* They name policies by their places in a file. */
+	if (worker->config_number != config->number)
+		datagrams_forget(&graph->datagrams);
+	worker->config = config;
+	worker->config_number = config->number;
+	graph->policies = &config->policies;
+	graph->router.fib = config_fib(config);
+	graph->router.ecmp = config->network->switches[worker->sw->index].ecmp;
+}
+
+void worker_refresh(struct swerve_worker *worker)
+{
+	const struct swerve_switch *sw = worker->sw;
+	struct graph *graph = &worker->graph;
+	struct port_io *io = &worker->io;
+
+	worker->generation = atomic_load_explicit(&sw->generation, memory_order_acquire);
+	graph->tables = atomic_load_explicit(&worker->published, memory_order_acquire);
+	take_up_config(worker);
+	io->live = switch_live_ports(sw);
+	graph->router.live = io->live;
+	for (uint32_t i = 0; i < io->port_count; i++)
+		io->ports[i].tx_limit =
+			router_port_is_live(&graph->router, i) ? io->ports[i].rx_limit : 0;
+	frr_fold_status(graph->tables->shared->frr, io->live, graph->tables->status);
+	fabric_worker_refresh(graph->fabric, io->live, (struct portset){0});
+	worker->next_hops_expire_ns = 0;
+}
+
+static void check_next_hops(struct swerve_worker *worker)
+{
+	struct graph *graph = &worker->graph;
+	const uint32_t generation =
+		worker->sw->next_hop_generation + graph->router.fib->targets.generation;
+
+	if (likely(generation == worker->next_hop_generation &&
+	           worker->io.now_ns < worker->next_hops_expire_ns))
+		return;
+	worker->next_hop_generation = generation;
+	worker->next_hops_expire_ns = worker->io.now_ns + NEXT_HOP_LIFETIME_NS;
+	router_flush(&graph->router);
+	fabric_worker_flush(graph->fabric);
+	if (worker->detour != NULL)
+		fabric_worker_flush(worker->detour);
+}
+
+static void begin(struct swerve_worker *worker, uint64_t now_ns, unsigned receiving)
+{
+	const struct swerve_switch *sw = worker->sw;
+
+	/* What the route table retires stays until end(). */
+	rte_rcu_qsbr_thread_online(sw->readers, worker->index);
+	__atomic_store_n(&worker->io.now_ns, now_ns, __ATOMIC_RELAXED);
+	if (unlikely(!portset_equal(worker->io.live, switch_live_ports(sw)) ||
+	             worker->generation !=
+	                     atomic_load_explicit(&sw->generation, memory_order_relaxed)))
+		worker_refresh(worker);
+	check_next_hops(worker);
+	if (unlikely(deferred_begin(&worker->graph.deferred, now_ns, receiving)))
+		graph_retry_deferred(&worker->graph);
+}
+
+static void end(struct swerve_worker *worker)
+{
+	io_flush(&worker->io);
+	rte_rcu_qsbr_thread_offline(worker->sw->readers, worker->index);
+}
+
+/* Returns how many it took: none after a control message. */
+static unsigned receive_burst(struct swerve_worker *worker, uint16_t port, struct rte_mbuf **mbufs,
+                              unsigned count)
+{
+	struct worker_port *in = &worker->io.ports[port];
+	struct burst burst;
+
+	burst_init(&burst, &worker->graph, &worker->io);
+
+	const struct parsed parsed = stage_parse(&burst, mbufs, count, &worker->inlets[port]);
+
+	counter_add(&in->rx, parsed.taken, parsed.bytes);
+	if (parsed.taken > (unsigned)parsed.ends_in_message) {
+		atomic_store_explicit(&in->data_ns, worker->io.now_ns, memory_order_relaxed);
+		burst_run(&burst);
+	}
+	if (unlikely(parsed.ends_in_message)) {
+		message_receive(worker, &burst.packets[parsed.taken - 1]);
+		check_next_hops(worker);
+	}
+	return parsed.taken;
+}
+
+void swerve_worker_receive(struct swerve_worker *worker, uint16_t port, struct rte_mbuf **mbufs,
+                           uint16_t count, uint64_t now_ns)
+{
+	begin(worker, now_ns, count);
+	if (count >= BURST)
+		worker_note_backlog(worker, port, now_ns);
+	worker->io.receiving = port;
+	for (unsigned done = 0; done < count;) {
+		unsigned most = RTE_MIN(count - done, (unsigned)BURST);
+
+		if (likely(worker->gray == NULL))
+			done += receive_burst(worker, port, mbufs + done, most);
+		else
+			done += gray_receive(worker, port, mbufs + done, most, receive_burst);
+	}
+	worker->io.receiving = PORT_NONE;
+	end(worker);
+}
+
+/* Each of these runs on the main worker alone. */
+static uint64_t tick_main(struct swerve_worker *worker)
+{
+	if (worker->sw->controller != NULL)
+		controller_tick(worker);
+	messages_tick(worker);
+
+	const uint64_t next_ns = convergence_tick(worker);
+
+	return RTE_MIN(next_ns, messages_due_ns(worker->sw->messages));
+}
+
+uint64_t swerve_worker_tick(struct swerve_worker *worker, uint64_t now_ns)
+{
+	begin(worker, now_ns, 0);
+
+	uint64_t next = resolve_tick(worker);
+
+	if (worker_is_main(worker))
+		next = RTE_MIN(next, tick_main(worker));
+	if (worker->sw->bfd != NULL)
+		next = RTE_MIN(next, bfd_tick(worker));
+	if (worker->gray != NULL && worker_is_main(worker))
+		next = RTE_MIN(next, gray_tick(worker));
+	next = RTE_MIN(next, io_tick_urgent(&worker->io));
+	next = RTE_MIN(next, deferred_due_ns(&worker->graph.deferred, now_ns));
+	end(worker);
+	return next;
+}

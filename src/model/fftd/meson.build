@@ -1,1 +1,0 @@
-core_sources += files('builder.c', 'edge.c', 'fftd.c')

@@ -1,1 +1,0 @@
-core_sources += files('candidates.c', 'fib.c', 'lpm.c', 'lpm_build.c')

@@ -1,0 +1,49 @@
+#include "packet/encap.h"
+
+#include "packet/parse.h"
+
+bool packet_add_header(struct packet *packet, const struct header_fields *fields,
+                       uint32_t fingerprint, const void *tail)
+{
+	struct ethernet_header ethernet = *(struct ethernet_header *)packet->data;
+
+	if (!packet_resize_front(packet, plain_front_bytes(fields->payload),
+	                         RTE_ETHER_HDR_LEN + fields->length))
+		return false;
+	ethernet.type = RTE_BE16(ETHER_TYPE_REPAIR);
+	*(struct ethernet_header *)packet->data = ethernet;
+	header_write(packet_header(packet), fields, fingerprint);
+	if (fields->length > sizeof(struct header))
+		memcpy(packet_header(packet) + 1, tail, fields->length - sizeof(struct header));
+	return true;
+}
+
+bool packet_replace_state(struct packet *packet, unsigned old, const uint8_t *state, unsigned new)
+{
+	const unsigned kept = header_length(packet_header(packet)) - old;
+	const uint16_t at = (uint16_t)(RTE_ETHER_HDR_LEN + kept);
+
+	if (new <= old)
+		packet_remove(packet, at, (uint16_t)(old - new));
+	else if (packet_insert(packet, at, (uint16_t)(new - old)) == NULL)
+		return false;
+	if (new != 0)
+		memcpy(packet->data + at, state, new);
+	header_set_length(packet_header(packet), kept + new);
+	return true;
+}
+
+enum drop_reason packet_parse_payload(const struct packet *packet, struct packet *inner)
+{
+	const struct header_fields fields = header_read(packet_header(packet));
+	const unsigned skipped =
+		RTE_ETHER_HDR_LEN + fields.length - plain_front_bytes(fields.payload);
+
+	*inner = *packet;
+	inner->data += skipped;
+	inner->length -= skipped;
+	if (fields.payload == HEADER_FRAME)
+		return packet_parse(inner);
+	return parse_payload(inner, inner->data, inner->length, payload_ether_type(fields.payload),
+	                     RTE_ETHER_HDR_LEN);
+}

@@ -1,0 +1,82 @@
+/* The repair header in a packet's buffer, right after an untagged Ethernet header. */
+#ifndef SWERVE_PACKET_ENCAP_H
+#define SWERVE_PACKET_ENCAP_H
+
+#include "header/header.h"
+#include "header/message.h"
+#include "packet/wire.h"
+
+static inline struct header *packet_header(const struct packet *packet)
+{
+	return (struct header *)(packet->data + RTE_ETHER_HDR_LEN);
+}
+
+/* For a parsed packet of ETHER_TYPE_REPAIR. */
+static inline bool packet_is_message(const struct packet *packet)
+{
+	return packet->length > packet->l3_offset &&
+	       packet->data[packet->l3_offset] == MESSAGE_FIRST_BYTE;
+}
+
+/* What stands before the payload in a plain packet. */
+static inline uint32_t plain_front_bytes(enum header_payload payload)
+{
+	return payload == HEADER_FRAME ? 0 : RTE_ETHER_HDR_LEN;
+}
+
+/* For a parsed IP packet. */
+static inline enum header_payload ip_payload(const struct packet *packet)
+{
+	return packet_is_ipv4(packet) ? HEADER_IPV4 : HEADER_IPV6;
+}
+
+static inline rte_be16_t payload_ether_type(enum header_payload payload)
+{
+	return payload == HEADER_IPV4 ? RTE_BE16(RTE_ETHER_TYPE_IPV4)
+	                              : RTE_BE16(RTE_ETHER_TYPE_IPV6);
+}
+
+/*
+ * Puts a header on a plain packet, which keeps its MACs. It is fields->length long, and all past
+ * the fixed part comes from `tail`. Returns false for want of room.
+ */
+bool packet_add_header(struct packet *packet, const struct header_fields *fields,
+                       uint32_t fingerprint, const void *tail);
+
+/*
+ * Replaces the last `old` bytes of the header with `new` from outside the buffer. The header moves.
+ * Returns false for want of room.
+ */
+bool packet_replace_state(struct packet *packet, unsigned old, const uint8_t *state, unsigned new);
+
+/*
+ * Takes a checked header off, and notes what it said of the packet's past. An IP packet keeps the
+ * MACs of its last link. The result is not parsed.
+ */
+static ALWAYS_INLINE void packet_remove_header(struct packet *packet)
+{
+	const struct header_fields fields = header_read(packet_header(packet));
+	struct ethernet_header ethernet = *(struct ethernet_header *)packet->data;
+
+	packet_grow_front(packet, (int)plain_front_bytes(fields.payload) -
+	                                  (int)(RTE_ETHER_HDR_LEN + fields.length));
+	packet_forget_offloads(packet);
+	packet->in_slot = SLOT_NONE;
+	packet->ingress = (union ingress){
+		.origin = fields.source,
+		.arrival = fields.payload == HEADER_FRAME ? ARRIVED_BRIDGED : ARRIVED_ROUTED,
+		.restricted = (fields.flags & HEADER_RESTRICTED) != 0,
+	};
+	if (fields.payload != HEADER_FRAME) {
+		ethernet.type = payload_ether_type(fields.payload);
+		*(struct ethernet_header *)packet->data = ethernet;
+	}
+}
+
+/*
+ * Parses the payload of a packet with a checked header into `inner`, and changes nothing. An IP
+ * packet's offsets are then as if it had an Ethernet header, whose bytes are not there.
+ */
+enum drop_reason packet_parse_payload(const struct packet *packet, struct packet *inner);
+
+#endif

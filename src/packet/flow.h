@@ -1,0 +1,101 @@
+/* Reads what rules match on, and what tells flows apart, out of a parsed packet. */
+#ifndef SWERVE_PACKET_FLOW_H
+#define SWERVE_PACKET_FLOW_H
+
+#include "packet/vlan.h"
+#include "packet/wire.h"
+#include "util/hash.h"
+
+/* The fields of an ARP message, in the places that OpenFlow gives them. */
+void flow_key_read_arp(const struct packet *packet, struct flow_key *key);
+
+/* l4_src and then l4_dst, as they lie in a key. */
+static ALWAYS_INLINE uint32_t packet_ports(const struct packet *packet)
+{
+	if (unlikely(!(packet->layers & FLOW_L4)))
+		return 0;
+
+	const uint8_t *l4 = packet_l4(packet);
+
+	if (unlikely(packet->ip_proto == IPPROTO_ICMP || packet->ip_proto == IPPROTO_ICMPV6))
+		return load32((const uint8_t[]){0, l4[0], 0, l4[1]});
+	return load32(l4);
+}
+
+/* Fills in the parts of the key that are asked for, as enum flow_key_part, and perhaps others. */
+static ALWAYS_INLINE void flow_key_read(const struct packet *restrict packet, unsigned parts,
+                                        struct flow_key *restrict key)
+{
+	const uint8_t *l3 = packet_l3(packet);
+
+	key->eth_type = packet->eth_type;
+	key->in_port = packet->in_port;
+	if (likely(packet_is_ipv4(packet))) {
+		memcpy(&key->ipv4_src, l3 + offsetof(struct ipv4_header, source), 2 * IPV4_BYTES);
+	} else {
+		memset(&key->ipv4_src, 0, 2 * IPV4_BYTES);
+		if (packet_is_ipv6(packet))
+			memcpy(key->ipv6_src, l3 + offsetof(struct ipv6_header, source),
+			       2 * IPV6_BYTES);
+	}
+	if (parts & FLOW_KEY_ETHERNET) {
+		memcpy(key, packet->data, 2 * MAC_BYTES);
+		key->vlan_tci = packet_is_tagged(packet)
+		                        ? packet_vlan_tci(packet) | RTE_BE16(FLOW_VLAN_PRESENT)
+		                        : 0;
+	}
+	if (parts & FLOW_KEY_TRANSPORT) {
+		const uint32_t ports = packet_ports(packet);
+
+		key->layers = packet->layers;
+		key->ip_proto = packet->ip_proto;
+		memcpy(&key->l4_src, &ports, sizeof(ports));
+		key->ip_tos = packet_is_ipv4(packet)   ? l3[1]
+		              : packet_is_ipv6(packet) ? (uint8_t)(be16toh(load16(l3)) >> 4)
+		                                       : 0;
+	}
+	if (unlikely(packet->eth_type == RTE_BE16(RTE_ETHER_TYPE_ARP)))
+		flow_key_read_arp(packet, key);
+}
+
+/* The same on every switch for all packets of a flow, fragments of one datagram included. */
+static ALWAYS_INLINE uint32_t flow_hash_of_fields(const struct packet *packet)
+{
+	const uint8_t *l3 = packet_l3(packet);
+	uint64_t hash = 0;
+	uint64_t last = 0;
+
+	if (likely(packet_is_ipv4(packet))) {
+		hash = hash_mix(0, load64(l3 + offsetof(struct ipv4_header, source)));
+	} else if (packet_is_ipv6(packet)) {
+		for (size_t at = 0; at < 2 * IPV6_BYTES; at += sizeof(hash))
+			hash = hash_mix(hash,
+			                load64(l3 + offsetof(struct ipv6_header, source) + at));
+	} else {
+		const uint16_t tci = packet_is_tagged(packet)
+		                             ? packet_vlan_tci(packet) | RTE_BE16(FLOW_VLAN_PRESENT)
+		                             : 0;
+
+		hash = hash_mix(0, load64(packet->data));
+		last = (uint64_t)tci << 48 | (uint64_t)packet->eth_type << 32 |
+		       load32(packet->data + sizeof(hash));
+	}
+	/* Only the first fragment has the ports, and all must take one path. */
+	if (likely((packet->layers & (FLOW_IP | FLOW_FRAGMENT)) == FLOW_IP)) {
+		const uint32_t ports = packet_ports(packet);
+
+		last = (uint64_t)packet->ip_proto << 32 | (uint32_t)(ports << 16 | ports >> 16);
+	}
+	return (uint32_t)(hash_mix(hash, last) >> 32);
+}
+
+/* The NIC's hash if it made one, mixed since its low bits chose the queue. */
+static ALWAYS_INLINE uint32_t flow_hash(const struct packet *packet)
+{
+	if ((packet->mbuf->ol_flags & RTE_MBUF_F_RX_RSS_HASH) && (packet->layers & FLOW_IP) &&
+	    packet->mbuf->hash.rss != 0)
+		return (uint32_t)(hash_mix(0, packet->mbuf->hash.rss) >> 32);
+	return flow_hash_of_fields(packet);
+}
+
+#endif

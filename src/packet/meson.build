@@ -1,0 +1,8 @@
+core_sources += files(
+  'encap.c',
+  'flow.c',
+  'packet.c',
+  'parse.c',
+  'vlan.c',
+  'wire.c',
+)

@@ -1,0 +1,101 @@
+#include "packet/parse.h"
+
+#include <netinet/ip6.h>
+
+#define IPV6_EXTENSION_UNIT 8
+
+/* A table, because a branch on the protocol would be mispredicted in mixed traffic. */
+const uint8_t l4_header_bytes[UINT8_MAX + 1] = {
+	[IPPROTO_TCP] = 20,
+	[IPPROTO_UDP] = 8,
+	[IPPROTO_SCTP] = 12,
+	/* Type, code and checksum: what every message has. */
+	[IPPROTO_ICMP] = 4,
+	[IPPROTO_ICMPV6] = 4,
+};
+
+enum drop_reason parse_tagged(struct packet *packet)
+{
+	uint32_t offset = RTE_ETHER_HDR_LEN;
+	rte_be16_t type;
+
+	do {
+		offset += sizeof(struct vlan_tag);
+		if (packet->length < offset)
+			return DROP_TRUNCATED;
+		type = load16(packet->data + offset - sizeof(type));
+	} while (vlan_is_tpid(type));
+	return parse_payload(packet, packet->data, packet->length, type, offset);
+}
+
+static uint32_t ipv6_extension_bytes(uint8_t protocol, const uint8_t *extension)
+{
+	if (protocol == IPPROTO_FRAGMENT)
+		return IPV6_EXTENSION_UNIT;
+	if (protocol == IPPROTO_AH) /* RFC 4302, 2.2 */
+		return (extension[1] + 2U) * 4;
+	return (extension[1] + 1U) * IPV6_EXTENSION_UNIT;
+}
+
+enum drop_reason parse_ipv6_extensions(struct packet *packet, uint32_t end)
+{
+	uint8_t protocol = ((const struct ipv6_header *)packet_l3(packet))->next_header;
+	uint32_t offset = packet->l4_offset;
+	uint8_t layers = FLOW_IP;
+	bool later_fragment = false;
+
+	while (!later_fragment && is_ipv6_extension(protocol)) {
+		const uint8_t *extension = packet->data + offset;
+
+		if (end - offset < IPV6_EXTENSION_UNIT)
+			return DROP_TRUNCATED;
+		offset += ipv6_extension_bytes(protocol, extension);
+		if (offset > end)
+			return DROP_TRUNCATED;
+		if (protocol == IPPROTO_FRAGMENT) {
+			layers |= FLOW_FRAGMENT;
+			later_fragment = load16(extension + offsetof(struct ip6_frag, ip6f_offlg)) &
+			                 IP6F_OFF_MASK;
+		}
+		protocol = extension[0];
+	}
+	packet->l4_offset = (uint16_t)offset;
+	if (!later_fragment)
+		return parse_l4(packet, protocol, layers, end - offset);
+	packet->ip_proto = protocol;
+	packet->layers = layers;
+	return DROP_NONE;
+}
+
+struct fragment_place packet_fragment_place(const struct packet *packet)
+{
+	const uint8_t *at = packet_l3(packet);
+	const uint8_t *end = packet_l4(packet);
+	struct fragment_place place = {0};
+
+	if (packet_is_ipv4(packet)) {
+		const struct ipv4_header *ip = (const void *)at;
+
+		place.id = ip->identification;
+		place.is_first = (ip->flags_offset & RTE_BE16(IPV4_OFFSET)) == 0;
+		return place;
+	}
+
+	uint8_t protocol = at[offsetof(struct ip6_hdr, ip6_nxt)];
+
+	/* Of several fragment headers, the last is the one that the parser went by. */
+	for (at += sizeof(struct ip6_hdr); at + IPV6_EXTENSION_UNIT <= end;) {
+		const uint8_t next = at[0];
+
+		if (protocol == IPPROTO_FRAGMENT) {
+			struct ip6_frag fragment;
+
+			memcpy(&fragment, at, sizeof(fragment));
+			place.id = fragment.ip6f_ident;
+			place.is_first = (fragment.ip6f_offlg & IP6F_OFF_MASK) == 0;
+		}
+		at += ipv6_extension_bytes(protocol, at);
+		protocol = next;
+	}
+	return place;
+}

@@ -1,0 +1,135 @@
+/*
+ * Finds a packet's headers, and checks that each lies within its bytes. It copies no field: those
+ * that a table reads are fetched for that table (flow.h).
+ */
+#ifndef SWERVE_PACKET_PARSE_H
+#define SWERVE_PACKET_PARSE_H
+
+#include "packet/vlan.h"
+#include "packet/wire.h"
+
+#define ARP_BYTES 28
+
+/* By IP protocol: the least that its header takes, or 0 if the parser does not know it. */
+extern const uint8_t l4_header_bytes[UINT8_MAX + 1];
+
+struct fragment_place {
+	uint32_t id; /* of its datagram, in network byte order */
+	bool is_first;
+};
+
+/* Only for a parsed packet with FLOW_FRAGMENT. */
+struct fragment_place packet_fragment_place(const struct packet *packet);
+
+/* Follows the extension headers of an IPv6 packet that ends at `end`, and checks what is next. */
+enum drop_reason parse_ipv6_extensions(struct packet *packet, uint32_t end);
+
+static inline bool is_ipv6_extension(uint8_t protocol)
+{
+	return protocol == IPPROTO_HOPOPTS || protocol == IPPROTO_ROUTING ||
+	       protocol == IPPROTO_FRAGMENT || protocol == IPPROTO_DSTOPTS ||
+	       protocol == IPPROTO_AH;
+}
+
+/* `layers` is FLOW_IP, with FLOW_FRAGMENT in a first fragment. */
+static ALWAYS_INLINE enum drop_reason parse_l4(struct packet *packet, uint8_t protocol,
+                                               uint8_t layers, uint32_t length)
+{
+	const uint32_t least = l4_header_bytes[protocol];
+
+	packet->ip_proto = protocol;
+	packet->layers = layers | (least != 0 ? FLOW_L4 : 0);
+	return likely(length >= least) ? DROP_NONE : DROP_TRUNCATED;
+}
+
+static ALWAYS_INLINE enum drop_reason parse_ipv4(struct packet *packet, const uint8_t *l3,
+                                                 uint32_t offset, uint32_t length)
+{
+	const struct ipv4_header *ip = (const void *)l3;
+
+	if (unlikely(length < sizeof(*ip)))
+		return DROP_TRUNCATED;
+
+	const uint32_t total = be16toh(ip->total_length);
+	const uint16_t fragment = ip->flags_offset & RTE_BE16(IPV4_MORE_FRAGMENTS | IPV4_OFFSET);
+	const uint8_t protocol = ip->protocol;
+	uint32_t header = sizeof(*ip);
+
+	if (unlikely(ip->version_ihl != IPV4_NO_OPTIONS)) {
+		header = ipv4_header_bytes(ip);
+		if (ip->version_ihl >> 4 != 4 || header < sizeof(*ip))
+			return DROP_MALFORMED;
+	}
+	if (unlikely(total < header))
+		return DROP_MALFORMED;
+	if (unlikely(total > length))
+		return DROP_TRUNCATED;
+	packet->l4_offset = (uint16_t)(offset + header);
+	if (likely(fragment == 0))
+		return parse_l4(packet, protocol, FLOW_IP, total - header);
+	if ((fragment & RTE_BE16(IPV4_OFFSET)) == 0)
+		return parse_l4(packet, protocol, FLOW_IP | FLOW_FRAGMENT, total - header);
+	packet->ip_proto = protocol;
+	packet->layers = FLOW_IP | FLOW_FRAGMENT;
+	return DROP_NONE;
+}
+
+static ALWAYS_INLINE enum drop_reason parse_ipv6(struct packet *packet, const uint8_t *l3,
+                                                 uint32_t offset, uint32_t length)
+{
+	const struct ipv6_header *ip = (const void *)l3;
+
+	if (unlikely(length < sizeof(*ip)))
+		return DROP_TRUNCATED;
+
+	const uint32_t payload = be16toh(ip->payload_length);
+	const uint8_t protocol = ip->next_header;
+
+	if (unlikely(l3[0] >> 4 != 6))
+		return DROP_MALFORMED;
+	if (unlikely(sizeof(*ip) + payload > length))
+		return DROP_TRUNCATED;
+	packet->l4_offset = (uint16_t)(offset + sizeof(*ip));
+	if (unlikely(l4_header_bytes[protocol] == 0) && is_ipv6_extension(protocol))
+		return parse_ipv6_extensions(packet, packet->l4_offset + payload);
+	return parse_l4(packet, protocol, FLOW_IP, payload);
+}
+
+/* Parses what follows the Ethernet header and its tags, which take `offset` bytes. */
+static ALWAYS_INLINE enum drop_reason parse_payload(struct packet *packet, const uint8_t *frame,
+                                                    uint32_t length, rte_be16_t type,
+                                                    uint32_t offset)
+{
+	packet->l3_offset = (uint16_t)offset;
+	packet->eth_type = type;
+	if (likely(type == RTE_BE16(RTE_ETHER_TYPE_IPV4)))
+		return parse_ipv4(packet, frame + offset, offset, length - offset);
+	if (type == RTE_BE16(RTE_ETHER_TYPE_IPV6))
+		return parse_ipv6(packet, frame + offset, offset, length - offset);
+	packet->l4_offset = (uint16_t)offset;
+	packet->layers = 0;
+	packet->ip_proto = 0;
+	return type == RTE_BE16(RTE_ETHER_TYPE_ARP) && length - offset < ARP_BYTES ? DROP_TRUNCATED
+	                                                                           : DROP_NONE;
+}
+
+/* Skips the VLAN tags of a frame that has some, and parses the rest. */
+enum drop_reason parse_tagged(struct packet *packet);
+
+/* Returns why the packet is unfit, or DROP_NONE. */
+static ALWAYS_INLINE enum drop_reason packet_parse(struct packet *packet)
+{
+	const uint8_t *frame = packet->data;
+	const uint32_t length = packet->length;
+
+	if (unlikely(length < RTE_ETHER_HDR_LEN))
+		return DROP_RUNT;
+
+	const rte_be16_t type = load16(frame + VLAN_OFFSET);
+
+	if (unlikely(type != RTE_BE16(RTE_ETHER_TYPE_IPV4)) && vlan_is_tpid(type))
+		return parse_tagged(packet);
+	return parse_payload(packet, frame, length, type, RTE_ETHER_HDR_LEN);
+}
+
+#endif

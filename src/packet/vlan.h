@@ -1,0 +1,48 @@
+/* Reads and edits the VLAN tags of a parsed packet, which stays parsed. */
+#ifndef SWERVE_PACKET_VLAN_H
+#define SWERVE_PACKET_VLAN_H
+
+#include "packet/packet.h"
+
+/* Where the EtherType of an untagged frame stands, and so the first tag of a tagged one. */
+#define VLAN_OFFSET (2 * MAC_BYTES)
+
+struct vlan_tag {
+	rte_be16_t tpid;
+	rte_be16_t tci;
+} __attribute__((packed));
+
+static inline bool vlan_is_tpid(rte_be16_t type)
+{
+	return type == RTE_BE16(RTE_ETHER_TYPE_VLAN) || type == RTE_BE16(RTE_ETHER_TYPE_QINQ);
+}
+
+static inline bool packet_is_tagged(const struct packet *packet)
+{
+	return packet->l3_offset != RTE_ETHER_HDR_LEN;
+}
+
+/* That of the outer tag, which must be there. */
+static inline rte_be16_t packet_vlan_tci(const struct packet *packet)
+{
+	return load16(packet->data + VLAN_OFFSET + offsetof(struct vlan_tag, tci));
+}
+
+/* 0 without a tag. */
+static inline uint16_t packet_vlan_id(const struct packet *packet)
+{
+	return packet_is_tagged(packet) ? be16toh(packet_vlan_tci(packet)) & FLOW_VLAN_ID_MASK : 0;
+}
+
+/* The bytes that the tags take, in a frame that need not be parsed. */
+unsigned vlan_bytes(const struct rte_mbuf *mbuf);
+
+/* These two return false, and change nothing, if the buffer has no room for a new tag. */
+bool vlan_push(struct packet *packet, uint16_t tpid, uint16_t id);
+bool vlan_set(struct packet *packet, uint16_t id);
+
+/* These leave an untagged frame as it is. */
+void vlan_set_priority(struct packet *packet, uint8_t priority);
+void vlan_pop(struct packet *packet);
+
+#endif

@@ -1,1 +1,0 @@
-core_sources += files('bfd.c', 'session.c', 'udp.c')

@@ -1,1 +1,0 @@
-core_sources += files('classifier.c', 'merge.c', 'subtable.c')

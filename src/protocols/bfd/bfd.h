@@ -1,0 +1,46 @@
+/*
+ * A switch's BFD sessions. They run on its home worker, which sets a port's bit in sw->silent
+ * while any session of that port is not up.
+ */
+#ifndef SWERVE_PROTOCOLS_BFD_BFD_H
+#define SWERVE_PROTOCOLS_BFD_BFD_H
+
+#include "protocols/bfd/session.h"
+#include "protocols/messages/messages.h"
+
+#define BFD_UDP_PORT 3784
+/* What a worker accepts from a port: each session's shortest interval, jitter and handshakes. */
+#define BFD_PER_SECOND 4000
+#define BFD_BURST 512
+
+/* A session as other threads see it. */
+struct bfd_status {
+	uint16_t port;
+	struct ip_address peer; /* of family IP_NONE on a fabric link */
+	_Atomic uint8_t state; /* enum bfd_state */
+	_Atomic uint8_t remote_state;
+	_Atomic uint8_t diagnostic; /* enum bfd_diagnostic */
+	_Atomic uint32_t local_discriminator;
+	_Atomic uint32_t remote_discriminator;
+	_Atomic uint64_t interval_ns;
+	_Atomic uint64_t detection_ns;
+	_Atomic uint64_t failures; /* times that it has left the up state */
+};
+
+/* Before any worker is added. Leaves sw->bfd NULL if the switch has no session. */
+void bfd_start(struct swerve_switch *sw);
+void bfd_free(struct swerve_switch *sw);
+
+/* Any thread may call these, with or without sessions. */
+void bfd_set_admin_down(struct swerve_switch *sw, unsigned port, bool down);
+/* Each session in turn, and NULL past the last. */
+const struct bfd_status *bfd_status_at(const struct swerve_switch *sw, unsigned index);
+
+/* Every worker calls this, if there are sessions. Returns when it is next needed. */
+uint64_t bfd_tick(struct swerve_worker *worker);
+
+message_handler bfd_receive_message;
+/* Takes a UDP packet that is addressed to the switch and to BFD_UDP_PORT, from a routed link. */
+void bfd_receive_udp(struct swerve_worker *worker, const struct packet *packet);
+
+#endif

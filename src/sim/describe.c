@@ -1,0 +1,94 @@
+#include "sim/describe.h"
+
+#include <glib.h>
+
+#include "compile/agreement.h"
+#include "header/header.h"
+#include "header/policy.h"
+#include "mechanisms/mechanism.h"
+
+static void describe_policy(const struct swerve_network *network, const struct wire_policy *policy,
+                            FILE *out)
+{
+	unsigned id = be16toh(policy->id);
+
+	fprintf(out, ", policy %s",
+	        id < network->policy_count ? network->policies[id].name : "of the host");
+	if (policy->stage_count > 0)
+		fprintf(out, " with %u of %u stages done", policy->stages_done,
+		        policy->stage_count);
+	for (unsigned i = 0; i < policy->replica_count; i++) {
+		uint16_t replica = be16toh(policy->replicas[i]);
+
+		if (replica & REPLICA_DEAD)
+			fprintf(out, ", dead middlebox at %s",
+			        network->switches[replica_switch(replica)].name);
+	}
+}
+
+static void describe_state(const struct swerve_network *network, const uint8_t *state,
+                           size_t state_bytes, FILE *out)
+{
+	g_autofree const char **link_names = g_new(const char *, network->link_count);
+
+	for (uint32_t i = 0; i < network->link_count; i++)
+		link_names[i] = network->links[i].name;
+	fprintf(out, ", %s: ", network->protection->name);
+	if (network->protection->describe != NULL)
+		network->protection->describe(network->topology, link_names, state, state_bytes,
+		                              out);
+	else
+		fprintf(out, "%zu bytes of state", state_bytes);
+}
+
+static void describe(const struct swerve_network *network, const struct header_fields *fields,
+                     const uint8_t *rest, FILE *out)
+{
+	static const char *const payloads[HEADER_PAYLOAD_COUNT] = {
+		[HEADER_IPV4] = "IPv4",
+		[HEADER_IPV6] = "IPv6",
+		[HEADER_FRAME] = "frame",
+	};
+	size_t rest_bytes = fields->length - sizeof(struct header);
+
+	fprintf(out, "%s from %s to %s, hop limit %u", payloads[fields->payload],
+	        network->switches[fields->source].name, network->switches[fields->destination].name,
+	        fields->hop_limit);
+	if (fields->flags & HEADER_RESTRICTED)
+		fputs(", not for peers or providers", out);
+	if (fields->flags & HEADER_HAS_POLICY) {
+		const struct wire_policy *policy = (const struct wire_policy *)rest;
+
+		if (!policy_is_valid(policy, rest_bytes, network->switch_count)) {
+			fputs(", malformed policy", out);
+			return;
+		}
+		describe_policy(network, policy, out);
+		rest_bytes -= policy_bytes(policy);
+		rest += policy_bytes(policy);
+	}
+	if (fields->flags & HEADER_IN_REPAIR)
+		describe_state(network, rest, rest_bytes, out);
+}
+
+char *fabric_describe_header(const struct swerve_network *network, const uint8_t *bytes,
+                             size_t length)
+{
+	const struct header_bounds bounds = fabric_header_bounds(network);
+	struct header_fields fields;
+	enum drop_reason fault =
+		header_parse((const struct header *)bytes, length, &bounds, &fields);
+	char *text = NULL;
+	size_t text_bytes;
+	FILE *out = open_memstream(&text, &text_bytes);
+
+	if (out == NULL)
+		abort();
+	if (fault == DROP_NONE)
+		describe(network, &fields, bytes + sizeof(struct header), out);
+	else
+		fputs(drop_meaning(fault), out);
+	if (fclose(out) != 0)
+		abort();
+	return text;
+}

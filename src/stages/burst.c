@@ -1,0 +1,29 @@
+#include "stages/burst.h"
+
+void burst_add(struct burst *burst, const struct packet *packet, bool bridged, stage_handle next)
+{
+	if (burst->count == BURST)
+		burst_run(burst);
+
+	const size_t index = burst->count++;
+
+	burst->packets[index] = *packet;
+	burst_note_type(burst, index, bridged);
+	burst_follow(burst, index, next);
+}
+
+void burst_continue(struct burst *burst, size_t index, stage_handle next)
+{
+	burst_add(burst->offspring, &burst->packets[index], burst->bridged >> index & 1, next);
+}
+
+void burst_fork(struct burst *burst, size_t index, stage_handle next)
+{
+	struct packet copy = burst->packets[index];
+
+	copy.mbuf = io_copy(burst->io, copy.mbuf);
+	if (copy.mbuf == NULL)
+		return;
+	copy.data = rte_pktmbuf_mtod(copy.mbuf, uint8_t *);
+	burst_add(burst->offspring, &copy, burst->bridged >> index & 1, next);
+}

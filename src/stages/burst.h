@@ -1,0 +1,113 @@
+/*
+ * Up to BURST packets on their way through the stages. A packet keeps its place in the burst, and
+ * a set of packets is a word with a bit for each. So sorting them onto stages moves nothing, and
+ * those that meet again in a stage are still in the order of their arrival.
+ */
+#ifndef SWERVE_STAGES_BURST_H
+#define SWERVE_STAGES_BURST_H
+
+#include "stages/io.h"
+#include "tables/stage.h"
+
+typedef uint64_t packet_set;
+
+struct burst {
+	packet_set waiting[STAGE_COUNT];
+	packet_set sorted; /* those that the running stage has given to burst_send() */
+	/* What is known of each parsed packet. */
+	packet_set ipv4;
+	packet_set ipv6;
+	packet_set bridged; /* `normal` bridges it */
+	unsigned count;
+
+	struct port_io *io;
+	struct graph *graph; /* for burst_run() alone */
+	struct burst *offspring; /* for burst_fork() */
+
+	uintptr_t arguments[BURST]; /* for the stage that each is waiting for */
+	_Alignas(32) struct packet packets[BURST];
+};
+
+/* Declares `index`, and runs the loop's body for each packet of a set. */
+#define FOREACH_PACKET(index, set) \
+	for (size_t rest_##index = (set), index; \
+	     rest_##index != 0 && (index = (unsigned)__builtin_ctzll(rest_##index), true); \
+	     rest_##index &= rest_##index - 1)
+
+static inline packet_set packet_bit(size_t index)
+{
+	return UINT64_C(1) << index;
+}
+
+/* For a stage in which every packet's next comes from a table. */
+static inline void burst_follow(struct burst *burst, size_t index, stage_handle handle)
+{
+	burst->arguments[index] = handle_argument(handle);
+	burst->waiting[handle_stage(handle)] |= packet_bit(index);
+}
+
+/* Sends one packet to a stage. */
+static inline void burst_send(struct burst *burst, size_t index, enum stage stage,
+                              uintptr_t argument)
+{
+	burst->arguments[index] = argument;
+	burst->waiting[stage] |= packet_bit(index);
+	burst->sorted |= packet_bit(index);
+}
+
+static inline void burst_drop(struct burst *burst, size_t index, enum drop_reason reason)
+{
+	burst_send(burst, index, STAGE_DROP, reason);
+}
+
+/* Drops a parsed IP packet, and tells its sender why if ICMP allows it. */
+static inline void burst_refuse(struct burst *burst, size_t index, enum drop_reason reason)
+{
+	burst_send(burst, index, STAGE_ICMP_ERROR, reason);
+}
+
+/* Sends a stage's packets to the usual next one, but for those that it has sent elsewhere. */
+static inline void burst_pass(struct burst *burst, packet_set packets, enum stage stage)
+{
+	burst->waiting[stage] |= packets & ~burst->sorted;
+}
+
+/* Notes the type of a packet that has just been parsed. */
+static inline void burst_note_type(struct burst *burst, size_t index, bool bridged)
+{
+	const struct packet *packet = &burst->packets[index];
+
+	burst->ipv4 |= (packet_set)packet_is_ipv4(packet) << index;
+	burst->ipv6 |= (packet_set)packet_is_ipv6(packet) << index;
+	burst->bridged |= (packet_set)bridged << index;
+}
+
+/* Before packets are parsed anew. */
+static inline void burst_forget_types(struct burst *burst, packet_set packets)
+{
+	burst->ipv4 &= ~packets;
+	burst->ipv6 &= ~packets;
+	burst->bridged &= ~packets;
+}
+
+static inline void burst_init(struct burst *burst, struct graph *graph, struct port_io *io)
+{
+	memset(burst, 0, offsetof(struct burst, io));
+	burst->io = io;
+	burst->graph = graph;
+}
+
+/* In graph.c. Takes every packet to its end, and leaves the burst empty. */
+void burst_run(struct burst *burst);
+
+/* Adds a parsed packet, after running the burst if it is full. */
+void burst_add(struct burst *burst, const struct packet *packet, bool bridged, stage_handle next);
+
+/*
+ * For the stages after STAGE_TRANSMIT. A packet goes on in a burst of its own kind, which is run
+ * before any later packet of this one leaves: either the packet itself, or a copy of it.
+ */
+void burst_continue(struct burst *burst, size_t index, stage_handle next);
+void burst_fork(struct burst *burst, size_t index, stage_handle next);
+
+#endif

@@ -1,0 +1,102 @@
+/* Passes on packets in a header: by a primary path, or wherever the mechanism says. */
+#include "stages/fabric/choose.h"
+
+/* A packet that has crossed this many links more than twice its path's is taken to be in a loop. */
+#define LOOP_SLACK_HOPS 4
+
+enum drop_reason choose_repair(struct fabric_worker *self, struct header *header,
+                               struct repair *repair)
+{
+	const struct fabric *fabric = self->shared;
+
+	if (header_flags(header) & HEADER_IN_REPAIR)
+		return fabric->mechanism->forward(self->mechanism, repair);
+
+	const enum drop_reason reason = fabric->mechanism->start(self->mechanism, repair);
+
+	if (reason == DROP_NONE) {
+		header_set_flags(header, header_flags(header) | HEADER_IN_REPAIR);
+		header_set_hop_limit(header, fabric->bounds.max_hop_limit);
+	}
+	return reason;
+}
+
+enum drop_reason choose_primary(struct fabric_worker *self, struct header *header,
+                                struct repair *repair, struct primary_path path,
+                                unsigned *dead_port)
+{
+	const struct fabric *fabric = self->shared;
+	const bool can_repair = fabric->mechanism->start != NULL;
+
+	*dead_port = MAX_PORTS;
+	if (unlikely(path.slot == SLOT_NONE))
+		return DROP_UNREACHABLE;
+	/*
+	 * Learned paths may form a loop while they change. A packet in one soon runs out of hops,
+	 * and then goes on as a repair, which does not depend on them.
+	 */
+	if (path.is_learned && can_repair)
+		header_set_hop_limit(
+			header, RTE_MIN(header_hop_limit(header), 2 * path.hops + LOOP_SLACK_HOPS));
+
+	const bool loops = fabric->learned != NULL && can_repair && header_hop_limit(header) == 0;
+	const bool live = portset_has(self->live_slots, path.slot);
+
+	if (likely(live && !loops && path.slot != repair->in_slot)) {
+		repair->out_slot = (uint8_t)path.slot;
+		repair->why = "primary path";
+		return DROP_NONE;
+	}
+	observe(repair->observer, DECISION_SKIPPED, path.slot, 0,
+	        loops  ? "the packet may be in a loop"
+	        : live ? "the packet came in by it"
+	               : "link is down");
+	if (!can_repair)
+		return live ? DROP_SAME_PORT : DROP_UNPROTECTED;
+	repair->primary_slot = (uint8_t)path.slot;
+
+	const enum drop_reason reason = choose_repair(self, header, repair);
+
+	if (!live && !loops && reason != DROP_ROUTE_BUDGET)
+		*dead_port = fabric->slots[path.slot].port;
+	return reason;
+}
+
+void stage_primary(struct burst *burst, packet_set packets, struct fabric_worker *self)
+{
+	const struct fabric *fabric = self->shared;
+
+	FOREACH_PACKET (i, packets) {
+		const struct packet *packet = &burst->packets[i];
+		struct header *header = packet_header(packet);
+		struct repair repair =
+			repair_of(self, header, packet->in_slot, burst->io->observer);
+		const struct primary_path path =
+			fabric_path(fabric, repair.destination, be16toh(header->entropy));
+		unsigned dead_port;
+		const enum drop_reason reason =
+			choose_primary(self, header, &repair, path, &dead_port);
+
+		count_add(&self->repairs[dead_port], 1);
+		act_on(burst, i, fabric, &repair, 0, reason, STAGE_PRIMARY);
+	}
+	burst_pass(burst, packets, STAGE_TRANSMIT);
+}
+
+void stage_repair(struct burst *burst, packet_set packets, struct fabric_worker *self)
+{
+	const struct fabric *fabric = self->shared;
+	const struct observer *observer = burst->io->observer;
+	typeof(fabric->mechanism->forward) forward = fabric->mechanism->forward;
+
+	FOREACH_PACKET (i, packets) {
+		const struct packet *packet = &burst->packets[i];
+		struct repair repair =
+			repair_of(self, packet_header(packet), packet->in_slot, observer);
+		const unsigned old_bytes = repair.state_bytes;
+
+		act_on(burst, i, fabric, &repair, old_bytes, forward(self->mechanism, &repair),
+		       STAGE_REPAIR);
+	}
+	burst_pass(burst, packets, STAGE_TRANSMIT);
+}

@@ -1,0 +1,145 @@
+/* Runs the stages in their order, and hands each what it uses. */
+#include "stages/graph.h"
+
+/* Takes the packets that wait for a stage. */
+static inline packet_set take(struct burst *burst, enum stage stage)
+{
+	const packet_set packets = burst->waiting[stage];
+
+	burst->waiting[stage] = 0;
+	burst->sorted = 0;
+	return packets;
+}
+
+#define RUN(stage, function, ...) \
+	do { \
+		if (burst->waiting[stage] != 0) \
+			function(burst, take(burst, stage), ##__VA_ARGS__); \
+	} while (0)
+
+/* `normal` goes by what the parser found, and so looks at no packet unless there are policies. */
+static void stage_normal(struct burst *burst, packet_set packets, struct graph *graph)
+{
+	const packet_set routed = packets & ~burst->bridged;
+
+	if (graph->policies->count != 0)
+		stage_tag(burst, packets, graph->policies, &graph->datagrams);
+	burst->waiting[STAGE_BRIDGE] |= packets & burst->bridged;
+	burst->waiting[STAGE_IPV4] |= routed & burst->ipv4;
+	burst->waiting[STAGE_IPV6] |= routed & burst->ipv6;
+	if (routed & ~(burst->ipv4 | burst->ipv6))
+		stage_not_ip(burst, routed & ~(burst->ipv4 | burst->ipv6), graph->router_ports);
+}
+
+static void run_vector_stages(struct graph *graph, struct burst *burst)
+{
+	RUN(STAGE_MIDDLEBOX, stage_middlebox, graph->fabric->shared, graph->policies->chains,
+	    graph->mac_pairs);
+	RUN(STAGE_HEADER, stage_header, graph->fabric->shared, graph->tables->shared);
+	RUN(STAGE_FILTER, stage_filter, graph->tables);
+	RUN(STAGE_DECAPSULATE, stage_decapsulate);
+	RUN(STAGE_RULES, stage_rules, graph->tables);
+	RUN(STAGE_FAILOVER, stage_failover, graph->tables);
+	RUN(STAGE_SELECT, stage_select, graph->tables, graph->bridge->sw);
+	RUN(STAGE_EDIT, stage_edit);
+	RUN(STAGE_SEND_BACK, stage_send_back);
+	RUN(STAGE_NORMAL, stage_normal, graph);
+	RUN(STAGE_BRIDGE, stage_bridge, graph->bridge);
+	RUN(STAGE_IPV4, stage_ipv4, graph->router_ports);
+	RUN(STAGE_IPV6, stage_ipv6, graph->router_ports);
+	RUN(STAGE_SCOPE, stage_scope, &graph->router);
+	RUN(STAGE_ROUTE, stage_route, &graph->router);
+	RUN(STAGE_MULTIPATH, stage_multipath, &graph->router);
+	RUN(STAGE_NEIGHBOUR, stage_neighbour, &graph->router);
+	RUN(STAGE_FABRIC, stage_fabric, graph->fabric, graph->policies);
+	RUN(STAGE_POLICY, stage_policy, graph->fabric, graph->router.fib, graph->policies->chains,
+	    graph->mac_pairs);
+	RUN(STAGE_PRIMARY, stage_primary, graph->fabric);
+	RUN(STAGE_REPAIR, stage_repair, graph->fabric);
+	RUN(STAGE_UNREACHABLE, stage_unreachable, &graph->router);
+	RUN(STAGE_DEFER, stage_defer, &graph->deferred);
+	RUN(STAGE_DROP, stage_drop);
+}
+
+static inline packet_set waiting_for(const struct burst *burst, enum stage first, enum stage end)
+{
+	packet_set packets = 0;
+
+	for (enum stage stage = first; stage < end; stage++)
+		packets |= burst->waiting[stage];
+	return packets;
+}
+
+static __attribute__((noinline)) void run_in_turn(struct graph *graph, struct burst *burst,
+                                                  enum stage stage, packet_set packets)
+{
+	struct burst offspring;
+
+	burst_init(&offspring, graph, burst->io);
+	burst->offspring = &offspring;
+	if (stage == STAGE_COPY)
+		stage_copy(burst, packets);
+	else if (stage == STAGE_GROUP_ALL)
+		stage_group_all(burst, packets, graph->tables);
+	else if (stage == STAGE_FLOOD)
+		stage_flood(burst, packets);
+	else if (stage == STAGE_BRIDGE_FLOOD)
+		stage_bridge_flood(burst, packets, graph->bridge);
+	else if (stage == STAGE_FRAGMENT)
+		stage_fragment(burst, packets, graph->router.spec);
+	else
+		graph->punt(graph->punt_context, burst, packets, stage);
+	burst->offspring = NULL;
+	if (offspring.count != 0)
+		burst_run(&offspring);
+}
+
+/* Each turn goes to the stage of the earliest packet, for as long as the next are its own too. */
+static void run_ordered_stages(struct graph *graph, struct burst *burst)
+{
+	for (packet_set left = waiting_for(burst, STAGE_TRANSMIT, STAGE_COUNT); left != 0;) {
+		enum stage stage = STAGE_TRANSMIT;
+
+		while (!(burst->waiting[stage] & left & -left))
+			stage++;
+
+		const packet_set others = left & ~burst->waiting[stage];
+		const packet_set packets = left & ((others & -others) - 1);
+
+		left &= ~packets;
+		burst->waiting[stage] &= ~packets;
+		if (stage == STAGE_TRANSMIT)
+			stage_transmit(burst, packets);
+		else
+			run_in_turn(graph, burst, stage, packets);
+	}
+}
+
+void burst_run(struct burst *burst)
+{
+	/* A chained group or a change of exit leads back to an earlier stage. */
+	do
+		run_vector_stages(burst->graph, burst);
+	while (unlikely(waiting_for(burst, 0, STAGE_TRANSMIT) != 0));
+	run_ordered_stages(burst->graph, burst);
+	burst_forget_types(burst, UINT64_MAX);
+	burst->count = 0;
+}
+
+void graph_inject(struct graph *graph, const struct packet *packet, bool bridged,
+                  stage_handle first)
+{
+	struct burst burst;
+
+	burst_init(&burst, graph, graph->io);
+	burst_add(&burst, packet, bridged, first);
+	burst_run(&burst);
+}
+
+void graph_retry_deferred(struct graph *graph)
+{
+	struct burst burst;
+
+	burst_init(&burst, graph, graph->io);
+	deferred_retry(&graph->deferred, &burst);
+}

@@ -1,0 +1,123 @@
+#include "stages/io.h"
+
+#include "packet/vlan.h"
+
+static void count_drop(struct port_io *io, unsigned port, enum drop_reason reason)
+{
+	count_add(&io->drops[reason], 1);
+	if (port != PORT_NONE)
+		count_add(&io->ports[port].drops[reason], 1);
+	observe(io->observer, DECISION_DROPPED, reason, 0, NULL);
+}
+
+void io_count_drop(struct port_io *io, enum drop_reason reason)
+{
+	count_drop(io, io->receiving, reason);
+}
+
+void io_drop(struct port_io *io, struct rte_mbuf *mbuf, enum drop_reason reason)
+{
+	io_count_drop(io, reason);
+	io_consume(io, mbuf);
+}
+
+void io_drop_at(struct port_io *io, struct rte_mbuf *mbuf, unsigned port, enum drop_reason reason)
+{
+	count_drop(io, port, reason);
+	io_consume(io, mbuf);
+}
+
+void io_want(struct port_io *io, struct portset ports)
+{
+	for (unsigned i = 0; i < PORTSET_WORDS; i++)
+		if ((ports.words[i] & ~atomic_load(&io->wanted[i])) != 0)
+			atomic_fetch_or(&io->wanted[i], ports.words[i]);
+}
+
+void io_want_port(struct port_io *io, unsigned port)
+{
+	struct portset ports = {0};
+
+	portset_add(&ports, port);
+	io_want(io, ports);
+}
+
+struct rte_mbuf *io_alloc(struct port_io *io)
+{
+	struct rte_mbuf *mbuf = io->calls.alloc(io->calls.context);
+
+	if (unlikely(mbuf == NULL))
+		io_count_drop(io, DROP_NO_MBUF);
+	return mbuf;
+}
+
+struct rte_mbuf *io_copy(struct port_io *io, const struct rte_mbuf *mbuf)
+{
+	struct rte_mbuf *copy = io_alloc(io);
+	uint16_t length = mbuf->data_len;
+
+	if (unlikely(copy == NULL))
+		return NULL;
+	if (unlikely(length > copy->buf_len)) {
+		io_drop(io, copy, DROP_NO_ROOM);
+		return NULL;
+	}
+	if (unlikely(length > copy->buf_len - copy->data_off))
+		copy->data_off = copy->buf_len - length;
+	mbuf_set_length(copy, length);
+	/* A flow takes one path, whether a packet of it is flooded or not. */
+	copy->ol_flags = mbuf->ol_flags & RTE_MBUF_F_RX_RSS_HASH;
+	copy->hash.rss = mbuf->hash.rss;
+	memcpy(rte_pktmbuf_mtod(copy, void *), rte_pktmbuf_mtod(mbuf, const void *), length);
+	return copy;
+}
+
+static void transmit(struct port_io *io, unsigned port)
+{
+	struct worker_port *out = &io->ports[port];
+
+	if (unlikely(io->urgent_count != 0))
+		io_retry_urgent(io, port);
+	if (unlikely(io->hook != NULL))
+		io->hook(io->hook_context, port, out->queue, out->queued, 1);
+
+	uint16_t sent = io->calls.transmit(io->calls.context, (uint16_t)port, out->queue,
+	                                   (uint16_t)out->queued);
+
+	if (unlikely(sent < out->queued && io->hook != NULL))
+		io->hook(io->hook_context, port, out->queue + sent, out->queued - sent, -1);
+	for (uint32_t i = sent; i < out->queued; i++) {
+		out->queued_bytes -= out->queue[i]->data_len;
+		io_drop_at(io, out->queue[i], port, DROP_TX_FULL);
+	}
+	counter_add(&out->tx, sent, out->queued_bytes);
+	out->queued = 0;
+	out->queued_bytes = 0;
+}
+
+bool io_admit(struct port_io *io, struct rte_mbuf *mbuf, unsigned port)
+{
+	const struct worker_port *out = &io->ports[port];
+
+	if (!io_port_is_live(io, port)) {
+		io_want_port(io, port);
+		io_drop_at(io, mbuf, port, DROP_PORT_DOWN);
+		return false;
+	}
+	if (mbuf->data_len > out->tx_limit && mbuf->data_len - vlan_bytes(mbuf) > out->tx_limit) {
+		io_drop_at(io, mbuf, port, DROP_OVERSIZED);
+		return false;
+	}
+	if (out->queued == 0)
+		io->busy_ports[io->busy_count++] = (uint16_t)port;
+	else if (out->queued == BURST)
+		transmit(io, port);
+	return true;
+}
+
+void io_flush(struct port_io *io)
+{
+	for (uint32_t i = 0; i < io->busy_count; i++)
+		transmit(io, io->busy_ports[i]);
+	io->busy_count = 0;
+}

@@ -1,0 +1,121 @@
+/* Checks a routed packet's Ethernet and IP headers, and removes its padding (RFC 1812, 5.2.1). */
+#include "packet/vlan.h"
+#include "packet/wire.h"
+#include "stages/stages.h"
+
+/* A routed port is in no VLAN. A tag for VLAN 0 only carries a priority (IEEE 802.1Q). */
+static COLD bool remove_priority_tag(struct packet *packet)
+{
+	if (packet->l3_offset != RTE_ETHER_HDR_LEN + sizeof(struct vlan_tag) ||
+	    packet_vlan_id(packet) != 0)
+		return false;
+	vlan_pop(packet);
+	return true;
+}
+
+enum addressing {
+	TO_THE_ROUTER,
+	TO_A_GROUP,
+	TO_ANOTHER,
+};
+
+static ALWAYS_INLINE enum addressing check_link(struct packet *packet, struct router_ports ports)
+{
+	const struct mac_filter *filter = &ports.filters[packet->in_port];
+
+	if (unlikely(packet_is_tagged(packet)) && !remove_priority_tag(packet))
+		return TO_ANOTHER;
+	if (likely((load64(packet->data) & filter->mask) == filter->mac))
+		return TO_THE_ROUTER;
+	if (mac_is_multicast(packet_eth_dst(packet)))
+		return TO_A_GROUP;
+	return from_routed_link(ports.spec, packet) ? TO_ANOTHER : TO_THE_ROUTER;
+}
+
+static ALWAYS_INLINE void trim(struct packet *packet, unsigned ip_bytes)
+{
+	if (packet->length != RTE_ETHER_HDR_LEN + ip_bytes)
+		packet_set_length(packet, RTE_ETHER_HDR_LEN + ip_bytes);
+}
+
+/* A NIC's "bad" is not trusted, since some say it of headers that they merely cannot check. */
+static ALWAYS_INLINE bool checksum_holds(const struct packet *packet, const struct ipv4_header *ip)
+{
+	const uint8_t *bytes = (const uint8_t *)ip;
+	uint64_t sum = 0;
+
+	if ((packet->mbuf->ol_flags & RTE_MBUF_F_RX_IP_CKSUM_MASK) == RTE_MBUF_F_RX_IP_CKSUM_GOOD)
+		return true;
+	for (size_t at = 0; at < sizeof(*ip); at += sizeof(uint32_t))
+		sum += load32(bytes + at);
+	if (unlikely(ip->version_ihl != IPV4_NO_OPTIONS))
+		for (size_t at = sizeof(*ip); at < ipv4_header_bytes(ip); at += sizeof(uint32_t))
+			sum += load32(bytes + at);
+	/* A one's complement sum is all ones exactly if a wider one is a multiple of that. */
+	return sum % 0xffff == 0;
+}
+
+void stage_ipv4(struct burst *burst, packet_set packets, struct router_ports ports)
+{
+	/* The first bytes of the addresses that may not be global. */
+	static const bool special[256] = {
+		[0] = true, [127] = true, [169] = true, [224 ... 255] = true};
+
+	FOREACH_PACKET (i, packets) {
+		struct packet *packet = &burst->packets[i];
+		const enum addressing addressing = check_link(packet, ports);
+		const struct ipv4_header *ip = (const void *)(packet->data + RTE_ETHER_HDR_LEN);
+
+		if (unlikely(addressing == TO_ANOTHER)) {
+			burst_drop(burst, i, DROP_NOT_FOR_US);
+		} else if (unlikely(!checksum_holds(packet, ip))) {
+			burst_drop(burst, i, DROP_BAD_CHECKSUM);
+		} else {
+			if (unlikely(addressing == TO_A_GROUP ||
+			             (special[ip->source[0]] | special[ip->destination[0]])))
+				burst_send(burst, i, STAGE_SCOPE, 0);
+			trim(packet, be16toh(ip->total_length));
+		}
+	}
+	burst_pass(burst, packets, STAGE_ROUTE);
+}
+
+/* Addresses whose first byte is from 0x01 to 0xfd are all global. */
+static inline bool may_be_special(const uint8_t *address)
+{
+	return (uint8_t)(address[0] - 1) >= 0xfd;
+}
+
+void stage_ipv6(struct burst *burst, packet_set packets, struct router_ports ports)
+{
+	FOREACH_PACKET (i, packets) {
+		struct packet *packet = &burst->packets[i];
+		const enum addressing addressing = check_link(packet, ports);
+		const struct ipv6_header *ip = (const void *)(packet->data + RTE_ETHER_HDR_LEN);
+
+		if (unlikely(addressing == TO_ANOTHER)) {
+			burst_drop(burst, i, DROP_NOT_FOR_US);
+			continue;
+		}
+		if (unlikely(addressing == TO_A_GROUP || may_be_special(ip->source) ||
+		             may_be_special(ip->destination) || packet_is_ndp(packet)))
+			burst_send(burst, i, STAGE_SCOPE, 0);
+		trim(packet, sizeof(*ip) + be16toh(ip->payload_length));
+	}
+	burst_pass(burst, packets, STAGE_ROUTE);
+}
+
+void stage_not_ip(struct burst *burst, packet_set packets, struct router_ports ports)
+{
+	FOREACH_PACKET (i, packets) {
+		struct packet *packet = &burst->packets[i];
+
+		if (check_link(packet, ports) == TO_ANOTHER)
+			burst_drop(burst, i, DROP_NOT_FOR_US);
+		else if (packet->eth_type == RTE_BE16(RTE_ETHER_TYPE_ARP) &&
+		         from_routed_link(ports.spec, packet))
+			burst_send(burst, i, STAGE_LOCAL, 0);
+		else
+			burst_drop(burst, i, DROP_UNSUPPORTED);
+	}
+}

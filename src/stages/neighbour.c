@@ -1,0 +1,38 @@
+/* Addresses IP packets to a neighbour on a routed port, if they fit the link and it is known. */
+#include "packet/wire.h"
+#include "stages/stages.h"
+
+static COLD void too_big(struct burst *burst, size_t index, unsigned mtu)
+{
+	const struct packet *packet = &burst->packets[index];
+	const struct ipv4_header *ip = packet_l3(packet);
+
+	if (packet_is_ipv4(packet) && !(ip->flags_offset & RTE_BE16(IPV4_DONT_FRAGMENT)))
+		burst_send(burst, index, STAGE_FRAGMENT, burst->arguments[index]);
+	else
+		burst_send(burst, index, STAGE_ICMP_ERROR,
+		           mtu << ICMP_ERROR_MTU_SHIFT | DROP_TOO_BIG);
+}
+
+void stage_neighbour(struct burst *burst, packet_set packets, const struct router *router)
+{
+	FOREACH_PACKET (i, packets) {
+		const struct packet *packet = &burst->packets[i];
+		const struct fib_next_hop *route = (const struct fib_next_hop *)burst->arguments[i];
+		const struct port_spec *port = &router->spec->ports[route->port];
+		const struct ip_address address =
+			route->via.family != IP_NONE ? route->via : packet_destination(packet);
+		const struct mac *mac = router_find_mac(router, route->port, address.bytes);
+
+		if (unlikely(packet->length > RTE_ETHER_HDR_LEN + port->mtu)) {
+			too_big(burst, i, port->mtu);
+		} else if (unlikely(mac == NULL)) {
+			burst_send(burst, i, STAGE_RESOLVE, (uintptr_t)route);
+		} else {
+			burst->arguments[i] = route->port;
+			*packet_eth_dst(packet) = *mac;
+			*packet_eth_src(packet) = port->mac;
+		}
+	}
+	burst_pass(burst, packets, STAGE_TRANSMIT);
+}

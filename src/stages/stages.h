@@ -1,0 +1,106 @@
+/*
+ * The stages that serve a switch on its own. Those between switches are in fabric/fabric.h, and
+ * graph.c runs them all. Each runs on a worker, takes a set of a burst's packets and the tables
+ * that it reads, and sends every one of them to some later stage.
+ */
+#ifndef SWERVE_STAGES_STAGES_H
+#define SWERVE_STAGES_STAGES_H
+
+#include "stages/burst.h"
+#include "tables/addresses.h"
+#include "tables/bridge.h"
+#include "tables/next_hops.h"
+#include "tables/policies.h"
+#include "tables/rules.h"
+
+/* parse.c. How one port's frames begin. */
+struct inlet {
+	struct packet model; /* in_port and all after it */
+	uint32_t limit; /* the longest untagged frame */
+	enum port_role role;
+	bool knows_header; /* outside a fabric, the header's EtherType is one like any other */
+	bool trusts_header;
+};
+
+struct parsed {
+	unsigned taken;
+	uint32_t bytes;
+	bool ends_in_message; /* it is in the burst's last place, and waits for no stage */
+};
+
+/* Fills an empty burst. A control message ends it, and so keeps its place among the data. */
+struct parsed stage_parse(struct burst *burst, struct rte_mbuf *const *mbufs, unsigned count,
+                          const struct inlet *inlet);
+
+/* rules.c */
+void stage_rules(struct burst *burst, packet_set packets, struct tables_worker *tables);
+
+/* group.c */
+void stage_failover(struct burst *burst, packet_set packets, struct tables_worker *tables);
+void stage_select(struct burst *burst, packet_set packets, struct tables_worker *tables,
+                  unsigned sw);
+void stage_group_all(struct burst *burst, packet_set packets, struct tables_worker *tables);
+
+/* actions.c */
+void stage_edit(struct burst *burst, packet_set packets);
+void stage_send_back(struct burst *burst, packet_set packets);
+void stage_copy(struct burst *burst, packet_set packets);
+void stage_flood(struct burst *burst, packet_set packets);
+
+/* tag.c. Only marks the packets, which stay where they are. `datagrams` is the worker's own. */
+void stage_tag(struct burst *burst, packet_set packets, const struct policies *policies,
+               struct hash_table *datagrams);
+void datagrams_init(struct hash_table *datagrams);
+void datagrams_forget(struct hash_table *datagrams);
+
+/* bridge.c */
+void stage_bridge(struct burst *burst, packet_set packets, const struct bridge *bridge);
+void stage_bridge_flood(struct burst *burst, packet_set packets, const struct bridge *bridge);
+
+/* ip_input.c */
+struct router_ports {
+	const struct mac_filter *filters;
+	const struct switch_spec *spec;
+};
+
+void stage_ipv4(struct burst *burst, packet_set packets, struct router_ports ports);
+void stage_ipv6(struct burst *burst, packet_set packets, struct router_ports ports);
+void stage_not_ip(struct burst *burst, packet_set packets, struct router_ports ports);
+
+/* Whether a packet came straight from a link on which the switch is a router. */
+static inline bool from_routed_link(const struct switch_spec *spec, const struct packet *packet)
+{
+	return packet->ingress.arrival == ARRIVED_PLAIN && packet->in_port < spec->port_count &&
+	       spec->ports[packet->in_port].role == PORT_ROUTED;
+}
+
+/* ip_scope.c */
+void stage_scope(struct burst *burst, packet_set packets, struct router *router);
+
+/* route.c */
+void stage_route(struct burst *burst, packet_set packets, struct router *router);
+void stage_multipath(struct burst *burst, packet_set packets, struct router *router);
+
+/* neighbour.c, fragment.c */
+void stage_neighbour(struct burst *burst, packet_set packets, const struct router *router);
+void stage_fragment(struct burst *burst, packet_set packets, const struct switch_spec *spec);
+
+/* transmit.c */
+void stage_transmit(struct burst *burst, packet_set packets);
+void stage_drop(struct burst *burst, packet_set packets);
+
+/* With a switch, the argument of STAGE_FABRIC. */
+enum fabric_request {
+	FABRIC_SWITCH_MASK = 0xffff,
+	FABRIC_PAYLOAD_SHIFT = 16, /* an enum header_payload */
+	FABRIC_TUNNEL =
+		1 << 18, /* in a header even on a healthy path, so no other switch routes it */
+	FABRIC_REQUEST_BITS = 19,
+};
+
+static inline uintptr_t to_switch(unsigned sw, enum header_payload payload)
+{
+	return (uintptr_t)payload << FABRIC_PAYLOAD_SHIFT | sw;
+}
+
+#endif

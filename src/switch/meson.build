@@ -1,0 +1,4 @@
+core_sources += files(
+  'events.c',
+  'stats.c',
+)

@@ -1,0 +1,31 @@
+/*
+ * A switch's counters, summed over its workers. Any thread may read them while they run, but those
+ * of rules and groups only the thread that replaces the tables.
+ */
+#ifndef SWERVE_SWITCH_STATS_H
+#define SWERVE_SWITCH_STATS_H
+
+#include "switch/worker.h"
+
+/* Ports, rules, groups and buckets are known by their index in the spec of the tables in force. */
+struct counter stats_port_rx(const struct swerve_switch *sw, unsigned port);
+struct counter stats_port_tx(const struct swerve_switch *sw, unsigned port);
+struct counter stats_rule(const struct swerve_switch *sw, uint32_t rule);
+uint64_t stats_matched(const struct swerve_switch *sw); /* packets, by any rule there ever was */
+struct counter stats_group(const struct swerve_switch *sw, uint32_t group);
+struct counter stats_bucket(const struct swerve_switch *sw, uint32_t group, uint32_t bucket);
+/* What reached the group while none of its buckets was live. */
+struct counter stats_group_dropped(const struct swerve_switch *sw, uint32_t group);
+uint64_t stats_drops(const struct swerve_switch *sw, enum drop_reason reason);
+/* Of the frames that the port received, and of those that it could not send. */
+uint64_t stats_port_drops(const struct swerve_switch *sw, unsigned port, enum drop_reason reason);
+uint64_t stats_port_repairs(const struct swerve_switch *sw, unsigned port);
+/* The latest time that a worker was told. */
+uint64_t stats_now_ns(const struct swerve_switch *sw);
+
+bool stats_bucket_is_live(const struct swerve_switch *sw, uint32_t group, uint32_t bucket);
+
+/* The dead ports that any worker has wanted since the last call. For the keeper of hold-downs. */
+struct portset workers_take_wanted(const struct swerve_switch *sw);
+
+#endif

@@ -1,0 +1,89 @@
+/*
+ * One switch, as all of its workers share it.
+ *
+ * Any thread may change `live`. The workers write the MAC and neighbour tables, without locks.
+ * The control thread may replace the tables (compile/swap.h). The rest is built before the workers
+ * start, and only read afterwards.
+ */
+#ifndef SWERVE_SWITCH_SWITCH_H
+#define SWERVE_SWITCH_SWITCH_H
+
+#include <stdatomic.h>
+
+#include <swerve/switch.h>
+
+#include "model/network.h"
+#include "util/portset.h"
+
+/* What the program around a switch does for it. Workers call these, and any may be NULL. */
+struct switch_host {
+	void *context;
+	void (*wake_main)(void *context); /* has the main worker's timers run soon */
+	void (*wake_monitor)(void *context); /* there are events to take */
+	void (*wake_agent)(void *context); /* there are packets for the OpenFlow controller */
+};
+
+struct swerve_switch {
+	/* The liveness bitmap. The simulator's own ports may lie past it, and are always live. */
+	_Atomic uint64_t live[PORTSET_WORDS];
+	_Atomic uint64_t
+		silent[PORTSET_WORDS]; /* ports that BFD holds dead, whatever `live` says */
+	_Atomic uint64_t
+		generation; /* raising it makes every worker refresh before its next burst */
+
+	const struct swerve_network *network;
+	const struct switch_spec *spec;
+	uint16_t index; /* in the network */
+
+	/* Raising it makes every worker work out its next hops anew. */
+	_Atomic uint32_t next_hop_generation;
+	struct rte_rcu_qsbr *readers; /* the workers, each online within a burst or tick */
+
+	struct running_config *config; /* the routes and policies in force */
+	struct tables *tables; /* the rules and groups in force; workers go by their own pointers */
+	struct tables_worker *carried; /* what those counted in earlier tables */
+	uint64_t retired_matches; /* packets counted by rules that are gone or were reset */
+	struct bridge *bridge;
+	struct fabric *fabric;
+	struct mac_filter *mac_filters;
+	struct neighbour_table **neighbours; /* of each port; NULL unless it is routed */
+	struct mac_pairs *mac_pairs; /* NULL on a switch without a middlebox */
+
+	struct controller *controller; /* NULL unless an OpenFlow agent runs */
+	struct messages *messages;
+	struct convergence *convergence; /* NULL under `routing: static` */
+	struct bfd *bfd; /* NULL without sessions */
+	struct gray *gray; /* NULL unless it looks for gray failures */
+
+	struct switch_host host;
+	struct mailbox *events; /* of struct switch_event */
+	_Atomic uint64_t events_lost;
+
+	struct swerve_worker **workers;
+	uint32_t worker_count;
+};
+
+/* Each port's bit stands alone, so the words need not be read at one instant. */
+static inline struct portset bitmap_read(const _Atomic uint64_t words[PORTSET_WORDS])
+{
+	return (struct portset){{atomic_load_explicit(&words[0], memory_order_relaxed),
+	                         atomic_load_explicit(&words[1], memory_order_relaxed)}};
+}
+
+static inline struct portset switch_live_ports(const struct swerve_switch *sw)
+{
+	return portset_difference(bitmap_read(sw->live), bitmap_read(sw->silent));
+}
+
+static inline void switch_flush_next_hops(struct swerve_switch *sw)
+{
+	atomic_fetch_add(&sw->next_hop_generation, 1);
+}
+
+static inline void switch_wake_main(const struct swerve_switch *sw)
+{
+	if (sw->host.wake_main != NULL)
+		sw->host.wake_main(sw->host.context);
+}
+
+#endif

@@ -1,0 +1,92 @@
+/* One switch's links, and its paths over them. It is built once, and any thread may read it. */
+#ifndef SWERVE_TABLES_FABRIC_H
+#define SWERVE_TABLES_FABRIC_H
+
+#include "header/header.h"
+#include "mechanisms/mechanism.h"
+#include "tables/paths.h"
+#include "topology/primary.h"
+#include "util/address.h"
+#include "util/hash.h"
+
+#define IN_PORT_VALUES (UINT8_MAX + 1)
+
+/* One of this switch's links. */
+struct fabric_slot {
+	struct mac macs[2]; /* the far port's and then the near one's, as a frame begins */
+	uint16_t port;
+	uint16_t neighbour;
+};
+
+struct fabric {
+	const struct mechanism *mechanism;
+	const struct topology *topology;
+	const struct learned *learned; /* NULL under `routing: static` */
+	struct header_bounds bounds;
+	uint16_t sw;
+	uint16_t max_policy_bytes;
+	unsigned degree;
+	struct primary_table primaries;
+	struct fabric_slot *slots;
+	uint8_t port_slots[IN_PORT_VALUES]; /* by in_port: a slot, or SLOT_NONE */
+};
+
+/* A flow's primary path to a switch. */
+struct primary_path {
+	unsigned slot; /* SLOT_NONE if there is none */
+	unsigned hops;
+	bool is_learned;
+};
+
+/* A number that is the same for a flow at one switch, and unrelated at any other or in any round.
+ */
+static inline uint32_t flow_draw(uint32_t entropy, unsigned sw, unsigned round, uint32_t bound)
+{
+	/* After one mixing, the numbers of neighbouring switches would still be related. */
+	uint64_t hash = hash_mix(hash_mix(0, ((uint64_t)round << 32 | sw << 16) ^ entropy), 0);
+
+	return hash_below((uint32_t)hash, bound);
+}
+
+/* The cost of the primary path to a switch, or COST_UNREACHABLE. */
+static inline uint32_t fabric_distance(const struct fabric *fabric, unsigned destination)
+{
+	if (fabric->learned != NULL)
+		return atomic_load(&fabric->learned->paths[destination].cost);
+	return fabric->primaries.costs[destination];
+}
+
+/* Whether the path to a switch depends on the flow. */
+static inline bool fabric_shares_paths(const struct fabric *fabric, unsigned destination)
+{
+	return fabric->primaries.destinations[destination].count > 1 ||
+	       (fabric->learned != NULL &&
+	        portset_count(portset_load(fabric->learned->paths[destination].slots)) > 1);
+}
+
+/* The learned path if there is one, or else the file's. A flow takes the same slot among both. */
+static inline struct primary_path fabric_path(const struct fabric *fabric, unsigned destination,
+                                              uint16_t entropy)
+{
+	const struct primary *primary = &fabric->primaries.destinations[destination];
+	struct primary_path path = {primary->slot, primary->hops, false};
+
+	if (fabric->learned != NULL) {
+		const struct learned_path *learned = &fabric->learned->paths[destination];
+		const struct portset slots = portset_load(learned->slots);
+		const unsigned count = portset_count(slots);
+		unsigned slot = portset_next(slots, 0);
+
+		for (unsigned skip = count > 1 ? flow_draw(entropy, fabric->sw, 0, count) : 0;
+		     skip > 0; skip--)
+			slot = portset_next(slots, slot + 1);
+		if (count != 0)
+			return (struct primary_path){slot, atomic_load(&learned->hops), true};
+	}
+	if (primary->count > 1)
+		path.slot = fabric->primaries.slots[primary->first + flow_draw(entropy, fabric->sw,
+		                                                               0, primary->count)];
+	return path;
+}
+
+#endif

@@ -1,0 +1,29 @@
+/* How a packet reached a switch, as far as that bears on its next hop. */
+#ifndef SWERVE_TABLES_INGRESS_H
+#define SWERVE_TABLES_INGRESS_H
+
+#include <stdint.h>
+
+#include "util/capacity.h"
+
+enum arrival {
+	ARRIVED_PLAIN,
+	ARRIVED_ROUTED, /* an IP packet, in a repair header that is now removed */
+	ARRIVED_BRIDGED, /* an Ethernet frame, likewise */
+};
+
+#define INGRESS_BITS 15
+
+union ingress {
+	struct {
+		uint16_t origin : 10; /* the switch that added the header, unless ARRIVED_PLAIN */
+		uint16_t arrival : 2; /* enum arrival */
+		uint16_t restricted : 1; /* it came into the network from a peer or a provider */
+		uint16_t tagged : 1; /* it enters the network here, and has a policy */
+		uint16_t chained : 1; /* which has it pass a middlebox or another switch first */
+	};
+	uint16_t bits;
+};
+_Static_assert(MAX_SWITCHES == 1 << 10, "an origin fits");
+
+#endif

@@ -1,0 +1,138 @@
+/*
+ * What one switch does with the packets for a target of the route table: the next hop that it
+ * chose, and the Ethernet header that leads there. All of a target's prefixes share it, so a dead
+ * port or a moved neighbour touches no route. Each worker has a `struct router` to itself.
+ */
+#ifndef SWERVE_TABLES_NEXT_HOPS_H
+#define SWERVE_TABLES_NEXT_HOPS_H
+
+#include "model/network.h"
+#include "tables/fabric.h"
+#include "tables/fib/fib.h"
+#include "tables/hop_cache.h"
+#include "tables/ingress.h"
+
+enum next_hop_kind {
+	/* These forward the packet, and so use up its TTL. */
+	NEXT_HOP_GATEWAY, /* one neighbour of a port */
+	NEXT_HOP_FABRIC,
+	NEXT_HOP_ON_LINK, /* the destination itself is a neighbour of a port */
+	NEXT_HOP_MULTIPATH,
+	NEXT_HOP_CHAIN, /* it would leave here, but has its policy's chain to pass first */
+	NEXT_HOP_PORT_DOWN, /* every port of this switch that has the route is dead */
+
+	NEXT_HOP_LOCAL,
+	NEXT_HOP_BROADCAST,
+	NEXT_HOP_NO_ROUTE,
+	NEXT_HOP_FORBIDDEN, /* by the export rule */
+	NEXT_HOP_UNUSABLE, /* none of its external routes works, so a shorter prefix stands in */
+};
+
+struct next_hop {
+	uint64_t tag;
+	struct mac macs[2]; /* destination and source, once `max_length` is set */
+	uint16_t max_length; /* of a frame. It is 0 unless this is a gateway whose MAC is known. */
+	uint8_t port;
+	uint8_t kind; /* enum next_hop_kind */
+	uint32_t route; /* the place in the target of the one that was chosen */
+	uint16_t sw; /* that has that route */
+	uint16_t members; /* of a multipath */
+};
+
+/* A neighbour that packets have lately been sent to. */
+struct known_neighbour {
+	uint64_t tag;
+	uint8_t address[16];
+	struct mac mac;
+	uint16_t port;
+};
+
+_Static_assert(sizeof(struct next_hop) == HOP_BYTES && sizeof(struct known_neighbour) == HOP_BYTES,
+               "each fills a slot");
+
+struct router {
+	struct hop_cache next_hops;
+	struct hop_cache neighbours;
+	uint16_t ingress_mask; /* the bits of a union ingress that can matter in this network */
+
+	/* What the next hops follow from. Flush them after changing any. */
+	const struct fib *fib;
+	const struct fabric *fabric;
+	const struct switch_spec *spec;
+	struct portset live;
+	bool ecmp;
+	bool has_borders;
+};
+
+void router_init(struct router *router, const struct swerve_network *network,
+                 const struct fabric *fabric, uint32_t slots);
+void router_clear(struct router *router);
+void router_flush(struct router *router);
+
+#define TARGET_BITS 24
+#define MEMBER_BITS 9
+
+/* `member` is 0, or counts a multipath's from 1. */
+static inline uint64_t next_hop_key(uint32_t target, uint16_t ingress, unsigned member)
+{
+	_Static_assert(TARGET_BITS + MEMBER_BITS + INGRESS_BITS == HOP_KEY_BITS, "a key fits");
+	return (uint64_t)ingress << (TARGET_BITS + MEMBER_BITS) | (uint64_t)member << TARGET_BITS |
+	       target;
+}
+
+/* Works out a next hop that is not cached. */
+struct next_hop *next_hop_make(struct router *router, uint64_t key);
+
+/* Each result holds until the next call. A dead member is NEXT_HOP_PORT_DOWN. */
+static inline struct next_hop *next_hop_find(struct router *router, uint32_t target,
+                                             union ingress ingress, unsigned member)
+{
+	const uint64_t key = next_hop_key(target, ingress.bits & router->ingress_mask, member);
+	struct next_hop *hop = hop_cache_find(&router->next_hops, key);
+
+	return hop != NULL ? hop : next_hop_make(router, key);
+}
+
+/* That of the longest prefix which is of any use. Sets *target to that prefix's. */
+struct next_hop *next_hop_towards(struct router *router, const struct ip_address *address,
+                                  union ingress ingress, uint32_t *target);
+
+static inline const struct fib_next_hop *next_hop_route(const struct router *router,
+                                                        uint32_t target, const struct next_hop *hop)
+{
+	return &fib_target(router->fib, target)->next_hops[hop->route];
+}
+
+static inline bool router_port_is_live(const struct router *router, unsigned port)
+{
+	return port >= MAX_PORTS || portset_has(router->live, port);
+}
+
+/* An IPv4 address is followed by zeros, as in a struct ip_address. */
+static inline uint64_t neighbour_key(unsigned port, const uint8_t address[16])
+{
+	uint64_t words[2];
+
+	memcpy(words, address, sizeof(words));
+	return hash_mix(hash_mix(port, words[0]), words[1]) >> (64 - HOP_KEY_BITS);
+}
+
+/* Returns NULL if the neighbour must be looked for in its port's table. */
+static inline const struct mac *router_find_mac(const struct router *router, unsigned port,
+                                                const uint8_t address[16])
+{
+	const struct known_neighbour *known =
+		hop_cache_find(&router->neighbours, neighbour_key(port, address));
+
+	return known != NULL && known->port == port &&
+	                       memcmp(known->address, address, sizeof(known->address)) == 0
+	               ? &known->mac
+	               : NULL;
+}
+
+void router_keep_mac(struct router *router, unsigned port, const struct ip_address *address,
+                     const struct mac *mac);
+/* Gives a gateway its Ethernet header, if its MAC is known by now. */
+void next_hop_complete(const struct router *router, uint32_t target, struct next_hop *gateway);
+
+#endif
