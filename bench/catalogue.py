@@ -15,9 +15,9 @@ class Benchmark(Protocol):
 
 # In the order of the page. Each is the module of that name in benchmarks/.
 NAMES = """
-    groups dead-buckets sizes stages latency mechanism-latency tcp-failover outage
-    silent-cut bfd-interval sensing-cost routed repair scaling vhost startup
-    tcam search stretch d2r verify fftd flow-mods convergence
+    repair routed route-changes groups dead-buckets sensing-cost sizes scaling stages vhost
+    outage fftd silent-cut bfd-interval tcp-failover convergence latency mechanism-latency
+    stretch d2r flow-mods startup verify tcam search
 """.split()
 
 BENCHMARKS = {name: cast(Benchmark, import_module("benchmarks." + name.replace("-", "_")))

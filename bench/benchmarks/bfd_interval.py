@@ -1,4 +1,10 @@
-"""The shortest BFD interval that holds for a minute under load."""
+"""The shortest BFD interval that holds for a minute under load.
+
+Two switches, each polling on one core, are joined by a veth link for each interval, with a
+multiplier of 3. One copies frames to every link as fast as it can. The other direction carries only
+BFD. The workers run at nice -20, but their cores are not isolated, so the result says as much about
+the machine as about swerve.
+"""
 
 import math
 import os
@@ -6,7 +12,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from frame.machine import CORES, forwarding_core
+from frame.machine import CORES, forwarding_core, threads
 from frame.measure import Options
 from frame.report import Report, Table
 from rigs.replay import sink, source
@@ -44,10 +50,9 @@ def counters(switch: Switch) -> list[tuple[int, int]]:
 
 def favour_worker(switch: Switch) -> Path:
     """Gives the worker the highest ordinary priority, and returns its scheduler statistics."""
-    task, = (task for task in Path(f"/proc/{switch.process.pid}/task").iterdir()
-             if (task / "comm").read_text("ascii").strip() == "swerve-w0")
-    os.setpriority(os.PRIO_PROCESS, int(task.name), -20)
-    return task / "schedstat"
+    worker, = (thread for thread, name in threads(switch.process).items() if name == "swerve-w0")
+    os.setpriority(os.PRIO_PROCESS, worker, -20)
+    return Path(f"/proc/{switch.process.pid}/task/{worker}/schedstat")
 
 
 def waited_ms(statistics: list[Path]) -> float:
@@ -78,4 +83,5 @@ def run(options: Options) -> Report:
                default=math.nan)
     return Report([Table(("Interval, ms", "Load, kpps", f"False alarms in {seconds:g} s"), rows),
                    Table(("Shortest interval that held, ms", "Workers kept off their cores, ms"),
-                         [(held, waited)])])
+                         [(held, waited)])],
+                  headlines={f"Shortest BFD interval that held for {seconds:g} s in ms": held})

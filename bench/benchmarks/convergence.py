@@ -1,4 +1,12 @@
-"""Time and messages that `routing: path-vector` takes, in simulation and in the lab."""
+"""Time and messages that `routing: path-vector` takes, in simulation and in the lab.
+
+Until the last acknowledgement, as ten random links are cut and restored one at a time. Costs are 1,
+and messages are updates and acknowledgements together.
+
+In the simulation a message takes 0.1 ms to cross a link, and none to process. In the lab, the time
+is from the first message to the last as the kernel stamps them, leaving out the periodic repeat.
+All 25 switches share the machine's cores, and sleep when idle.
+"""
 
 import json
 import random
@@ -26,6 +34,7 @@ NOTICE, PATH = 1, 2
 FIRST_RECORD, NOTICE_BYTES = 24, 24
 
 Changes = Mapping[str, Sequence[Mapping[str, float]]]
+Row = tuple[str, str, int, str, Samples, Samples, float]
 
 
 def configuration(topology: Topology) -> dict[str, Any]:
@@ -102,7 +111,7 @@ def in_lab(topology: Topology, cuts: int) -> Changes:
     return changes
 
 
-def rows(where: str, topology: Topology, changes: Changes) -> list[Sequence[object]]:
+def rows(where: str, topology: Topology, changes: Changes) -> list[Row]:
     return [(where, topology.name, topology.switches, change,
              Samples(result["ms"] for result in results),
              Samples(float(result["messages"]) for result in results),
@@ -117,4 +126,7 @@ def run(options: Options) -> Report:
              for row in rows("Simulation", topology, simulate(topology, cuts))]
     table += rows("Lab", topologies[0], in_lab(topologies[0], cuts))
     return Report([Table(("Where", "Topology", "Switches", "Change", "Milliseconds", "Messages",
-                          "Median kB"), table)])
+                          "Median kB"), table)],
+                  headlines={f"{where}'s ms after a cut, {switches} switches": taken.median
+                             for where, _, switches, change, taken, _, _ in table
+                             if change == "cut"})

@@ -1,4 +1,21 @@
-"""D2R's stretch, search effort and header size, by failures and domains, from `swerve verify`."""
+"""D2R's stretch, search effort and header size, by failures and domains, from `swerve verify`.
+
+The tables follow Figures 8 to 10 of "D2R: Policy-Compliant Fast Reroute", with switches examined in
+place of its recirculations. Costs are 1, and a domain has about seven switches unless a table says
+otherwise.
+
+The first table uses the paper's method: all pairs, under 20 random sets of each number of failed
+links. Past 80 switches it samples 20,000 cases instead. The paper searches for every packet,
+whereas swerve keeps a packet on its shortest path until it meets a failure, so most packets here
+have a stretch of 1. The other tables therefore count only repaired packets: 2,000 connected pairs
+with a failure on the primary path.
+
+Hierarchical BFS misses the paper's stretch of 1.1 on Arpanet19719 with three failures, and on
+NetworkUsa with two or three. Under the same sets of three, flat BFS misses it there too. Twenty
+sets are also a small sample. Under every set, which `verify --failures K` tries, NetworkUsa in five
+domains has 1.045, 1.080 and 1.101 for one, two and three failures, and 1.093 flat for three.
+Arpanet19719 in three domains has 1.109 for three.
+"""
 
 from frame.measure import Options
 from frame.report import Report, Table, Target
@@ -39,7 +56,7 @@ def stretch_by_failures(samples: int) -> Report:
          for topology, row in zip(topologies, stretch, strict=True)],
         "Mean stretch over all pairs, by search and failed links (Figure 8):")
     return Report([table], [
-        Target(f"Worst mean stretch of hierarchical {search}",
+        Target(f"Worst mean stretch with domains, {search}",
                max(row[search, k] for row in stretch for k in FAILURES), at_most=goal)
         for search, goal in GOALS.items()])
 

@@ -1,4 +1,12 @@
-"""Rate with all but a group's last bucket dead, beside recirculation."""
+"""Rate with all but a group's last bucket dead, beside recirculation.
+
+One flow crosses a group while every port is live, and while only the last bucket's is.
+
+Recirculation is the baseline of "Supporting Emerging Applications With Low-Latency Failover in P4":
+a packet tries one port on each pass through the pipeline. Here that is the same swerve with no
+group. Each dead port is a net_ring device that loops back, and a rule sends what returns from it to
+the next port.
+"""
 
 from itertools import pairwise
 
@@ -33,7 +41,9 @@ def run(options: Options) -> Report:
             f"recirculation, {size} buckets": forwarders.swerve(recirculation(workload)),
         }).values()
         rows.append((size, healthy, dead, recirculated, (dead / recirculated).median))
-        targets.append(Target(f"Share of the healthy rate, {size - 1} of {size} dead",
+        targets.append(Target(f"Share of the healthy rate, {size - 1} dead",
                               (dead / healthy).median, at_least=0.95))
     return Report([Table(("Buckets", "Healthy, Mpps", "Last one live, Mpps", "Recirculation, Mpps",
-                          "Times recirculation"), rows)], targets)
+                          "Times recirculation"), rows)], targets,
+                  headlines={f"Times recirculation, {size - 1} dead": gain
+                             for size, *_, gain in rows[-1:]})

@@ -1,4 +1,16 @@
-"""FFTD's switchover time and backup rules on AttMpls, beside per-flow multipath protection."""
+"""FFTD's switchover time and backup rules on AttMpls, beside per-flow multipath protection.
+
+Figures 6 and 7 of "Pre-provisioning of Local Protection for Handling Dual-failures in
+OpenFlow-based Networks", which reports a switchover of 3 ms and a saving of 99%.
+
+Switchover is the outage of the cut rig, in at most three rounds. The first switch runs alone, with
+its tables for the whole backbone, and loses its primary link. Multipath protection runs on OVS with
+three rules for each flow. A controller hears of the dead port and deletes each flow's first rule.
+
+Multipath's backup rules are one for each flow on each switch of two alternate paths that share no
+link. FFTD's count is of every exported rule and group, on any switch, that these flows can meet
+under any failures. It includes the primary path, and covers every pair of failures.
+"""
 
 import math
 import re
@@ -154,6 +166,8 @@ def run(options: Options) -> Report:
         [Table(("Flows", "FFTD's switchover, ms", "Multipath's, ms"),
                [(len(workload.frames), times[f"FFTD, {workload.name}"],
                  times[f"multipath, {workload.name}"]) for workload in workloads]), rules],
-        [*(Target(f"Median switchover in ms, {workload.name}",
+        [*(Target(f"Switchover in ms, {workload.name}",
                   times[f"FFTD, {workload.name}"].median, at_most=1) for workload in workloads),
-         Target("Flows from which the saving is 99%", break_even, at_most=max(COUNTED_FLOWS))])
+         Target("Flows from which the saving is 99%", break_even, at_most=max(COUNTED_FLOWS))],
+        headlines={f"Multipath's switchover in ms, {workload.name}":
+                   times[f"multipath, {workload.name}"].median for workload in workloads})

@@ -1,4 +1,10 @@
-"""10,000 flow-mods and a barrier, beside Open vSwitch, while another flow carries traffic."""
+"""10,000 flow-mods and a barrier, beside Open vSwitch, while another flow carries traffic.
+
+The switch is between veth pairs, and the flow-mods come over a Unix socket while the other flow
+carries 5,000 packets a second. The time runs from connecting to the last barrier's reply. They come
+either all at once before one barrier, or from `ovs-ofctl add-flows`, which waits for a barrier
+after each. Both switches use the kernel's interfaces as ports, and sleep when idle.
+"""
 
 import time
 from collections import defaultdict
@@ -96,4 +102,5 @@ def run(options: Options) -> Report:
                   (times[f"swerve, {load}"] / times[f"OVS, {load}"]).median, at_most=1)
            for load in LOADS),
          Target("Unrelated packets lost", sum(sum(lost[f"swerve, {load}"]) for load in LOADS),
-                at_most=0)])
+                at_most=0)],
+        headlines={f"Milliseconds, {load}": times[f"swerve, {load}"].median for load in LOADS})

@@ -1,4 +1,14 @@
-"""Latency through one switch on vhost-user ports: with dead buckets, and beside OVS-DPDK."""
+"""Latency through one switch on vhost-user ports: with dead buckets, and beside OVS-DPDK.
+
+The probe sends 64-byte frames of one flow into one port, and times their return by another. It
+polls on one core and the switch on the other, so the figures include two crossings between the
+cores, whose cost varies with where the hypervisor puts them. Its pauses set most of the p99, and
+the rest comes from the switch's other threads, which share the probe's core.
+
+The second table is of a group of 16 buckets at 100,000 packets a second. Each watches a port of its
+own, and all lead to the probe. The first ports are drained and put back within one run, and each
+phase is compared with the healthy ones on either side, so it needs fewer rounds than the first.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -70,11 +80,13 @@ def beside_ovs(options: Options, core: int) -> Report:
 
     rows = [(rate, name, *(samples[f"{name}, {rate}, {point}"] for point in POINTS))
             for rate in RATES for name in servers]
-    targets = [Target(f"{point.removesuffix('_us')} over OVS-DPDK's, at {rate:,} a second",
+    targets = [Target(f"{point.removesuffix('_us')} over OVS-DPDK's, {rate / 1e6:g} Mpps",
                       (samples[f"swerve, {rate}, {point}"]
                        / samples[f"OVS-DPDK, {rate}, {point}"]).median, at_most=1)
-               for rate in RATES for point in POINTS]
-    return Report([Table(("Packets a second", "Switch", "p50, µs", "p99, µs"), rows)], targets)
+               for point in POINTS for rate in RATES]
+    return Report([Table(("Packets a second", "Switch", "p50, µs", "p99, µs"), rows)], targets,
+                  headlines={f"Microseconds at {RATES[0] / 1e6:g} Mpps, {point[:3]}":
+                             samples[f"swerve, {RATES[0]}, {point}"].median for point in POINTS})
 
 
 def medians_by_phase(options: Options, core: int) -> list[float]:
@@ -117,8 +129,10 @@ def with_dead_ports(options: Options, core: int) -> Report:
 
 
 def run(options: Options) -> Report:
-    if not options.quick:
-        options = replace(options, rounds=options.rounds * MORE_ROUNDS)
+    def times(factor: int) -> Options:
+        return options if options.quick else replace(options, rounds=options.rounds * factor)
+
     with hugepages(MEGABYTES), forwarding_core() as core:
-        first, second = beside_ovs(options, core), with_dead_ports(options, core)
-    return Report([*first.tables, *second.tables], [*first.targets, *second.targets])
+        first, second = beside_ovs(times(MORE_ROUNDS), core), with_dead_ports(times(2), core)
+    return Report([*first.tables, *second.tables], [*first.targets, *second.targets],
+                  headlines=first.headlines)

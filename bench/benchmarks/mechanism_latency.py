@@ -1,5 +1,14 @@
-"""Latency across a lab under 0 to 3 failures, for every mechanism, and a plot of one run."""
+"""Latency across a lab under 0 to 3 failures, for every mechanism, and a plot of one run.
 
+A lab of six switches has four paths of two links from the first to the last. The probe sends 2,000
+packets a second across it, and cuts the first link of the path in use, three times. The figures are
+from between the cuts. FFTD promises only two failures.
+
+The probe has one core, and all six switches sleep and wake on the other. So the figures are mostly
+the kernel's cost for each hop, and compare the mechanisms' paths rather than their code.
+"""
+
+import math
 from typing import Any
 
 from frame.machine import forwarding_core
@@ -61,4 +70,7 @@ def run(options: Options) -> Report:
             for name, rounds in calm.items()]
     columns = ("Mechanism", *(f"{count} failed" for count in range(FAILURES + 1)),
                "Packets lost in the first two cuts")
-    return Report([Table(columns, rows, "Median / p99 latency in µs:")], files=files)
+    return Report([Table(columns, rows, "Median / p99 latency in µs:")], files=files,
+                  headlines={f"Median µs across a lab with one link cut, {name}":
+                             Samples(phases[1]["p50_us"] or math.nan for phases in rounds).median
+                             for name, rounds in calm.items()})

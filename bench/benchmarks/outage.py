@@ -1,4 +1,12 @@
-"""Outage after a veth cut, beside Open vSwitch."""
+"""Outage after a veth cut, beside Open vSwitch.
+
+The rules and the group of `groups` run between veth pairs, at 10,000 packets a second shared evenly
+among the flows. At a random moment the far end of the primary link goes down. The outage is the
+packets lost over the rate, and so the mean over the flows.
+
+The sender runs at real-time priority on the other core. A packet that leaves late can miss an
+outage, so the sender's worst lateness in each sample is shown as a bound on that error.
+"""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -29,5 +37,7 @@ def run(options: Options) -> Report:
     return Report(
         [Table(("Switch", "Cuts", "Outage, ms", "Sender's worst lateness, ms"),
                [(case, len(outage), outage, lateness[case]) for case, outage in outages.items()])],
-        [Target(f"Median outage in ms, {workload.name}", outages[f"swerve, {workload.name}"].median,
-                at_most=1) for workload in workloads])
+        [Target(f"Outage in ms, {workload.name}", outages[f"swerve, {workload.name}"].median,
+                at_most=1) for workload in workloads],
+        headlines={f"OVS's outage in ms, {workload.name}": outages[f"OVS, {workload.name}"].median
+                   for workload in workloads})

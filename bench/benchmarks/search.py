@@ -1,4 +1,7 @@
-"""One uncached route by the bit-parallel BFS, beside a BFS with a queue."""
+"""One uncached route by the bit-parallel BFS, beside a BFS with a queue.
+
+Between random switches, with three links failed, timed as in `tcam`.
+"""
 
 from frame.measure import Options, Samples, Unavailable
 from frame.report import Report, Target
@@ -15,4 +18,6 @@ def run(options: Options) -> Report:
     times = rows[0]["ns"]
     speedup = Samples(times["queue"]) / Samples(times["bit-parallel"])
     return Report(micro_tables(rows),
-                  [Target("Times the queue's speed on AS 3967", speedup.median, at_least=2)])
+                  [Target("Times a queue's BFS on AS 3967", speedup.median, at_least=2)],
+                  headlines={f"Nanoseconds for an uncached route, {row['case']}":
+                             Samples(row["ns"]["bit-parallel"]).median for row in rows})

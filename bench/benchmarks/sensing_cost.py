@@ -1,13 +1,19 @@
-"""What BFD and gray-failure detection together take from the forwarding rate."""
+"""What BFD and gray-failure detection together take from the forwarding rate.
+
+On the replay rig, a switch routes 10,000 flows each way between two fabric links. With both methods
+on, the captures also hold a neighbour's hellos and marks, and the sessions are up at 10 ms. The
+links lose nothing, so no search for a gray failure runs.
+"""
 
 import struct
 from functools import partial
 from ipaddress import IPv4Network
+from pathlib import Path
 from typing import Any
 
 from frame.measure import Options
 from frame.report import Report, Table, Target
-from rigs.replay import Forwarder, race
+from rigs.replay import AnyBuild, Forwarder, race
 from rigs.routing import FLOWS
 from rigs.scenario import Scenario
 from support.frames import ethernet, udp_frame, write_pcap
@@ -48,7 +54,7 @@ def neighbour_messages(link: int) -> list[bytes]:
             for kind, body in ((BFD, hello), (MARK, start), (MARK, stop))]
 
 
-def start(sensing: bool, sandbox: Sandbox, core: int) -> Forwarder:
+def start(sensing: bool, binary: Path, sandbox: Sandbox, core: int) -> Forwarder:
     """Both links replay a neighbour's frames, and discard what they are sent."""
     devices = {}
     for link, (side, other) in enumerate(zip(SUBNETS, reversed(SUBNETS.values()))):
@@ -57,11 +63,13 @@ def start(sensing: bool, sandbox: Sandbox, core: int) -> Forwarder:
                              frames + (neighbour_messages(link) if sensing else []))
         devices[side] = f"net_pcap{link},rx_pcap={capture},infinite_rx=1"
     scenario = Scenario(network(liveness=LIVENESS) if sensing else network(), [], [])
-    switch = scenario.start(sandbox, "vdev", devices, cores=[core], idle="poll")
+    switch = scenario.start(sandbox, "vdev", devices, binary, cores=[core], idle="poll")
     return Forwarder(sandbox, switch.process, [devices["east"]])
 
 
 def run(options: Options) -> Report:
-    off, on = race(options, {"off": partial(start, False), "on": partial(start, True)}).values()
+    off, on = race(options, {"off": AnyBuild(partial(start, False)),
+                             "on": AnyBuild(partial(start, True))}).values()
     return Report([Table(("BFD and gray counting", "Mpps each way"), [("off", off), ("on", on)])],
-                  [Target("Share of the rate that is left", (on / off).median, at_least=0.9)])
+                  [Target("Share left with BFD and gray counting", (on / off).median,
+                          at_least=0.9)])

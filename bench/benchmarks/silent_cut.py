@@ -1,4 +1,10 @@
-"""Outage after a cut that keeps the carrier, with BFD, beside Open vSwitch."""
+"""Outage after a cut that keeps the carrier, with BFD, beside Open vSwitch.
+
+Two switches are joined by two veth links, with a fast-failover group over them and BFD at 10 ms
+times 3. At 10,000 packets a second, the primary stops passing frames and keeps its carrier. Open
+vSwitch runs its userspace datapath with its own BFD at the same timers. The cuts of one switch
+follow each other in the same processes.
+"""
 
 from frame.measure import Options, Samples, record
 from frame.report import Report, Table, Target
@@ -18,5 +24,6 @@ def run(options: Options) -> Report:
     return Report(
         [Table(("Switch", "Cuts", "Outage, ms"),
                [(name, len(outage), outage) for name, outage in outages.items()])],
-        [Target("Median outage in ms", outages["swerve"].median,
-                at_most=INTERVAL_MS * MULTIPLIER + 2)])
+        [Target("Outage after a silent cut in ms", outages["swerve"].median,
+                at_most=INTERVAL_MS * MULTIPLIER + 2)],
+        headlines={"OVS's outage after a silent cut in ms": outages["OVS"].median})

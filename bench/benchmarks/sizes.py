@@ -1,4 +1,9 @@
-"""Rate by frame size, and the cores that it implies for 10, 25 and 100 GbE."""
+"""Rate by frame size, and the cores that it implies for 10, 25 and 100 GbE.
+
+One flow crosses one group. The switch reads only headers, so what changes with the size is the
+rig's copying of each frame. The cores are a projection: the packet rate of one direction of a full
+link, over the rate here. A NIC's driver, the bus and cache misses will ask for more.
+"""
 
 import math
 import statistics
@@ -41,4 +46,6 @@ def run(options: Options) -> Report:
         rows.append((name, ours, (ours / rates[f"testpmd mac, {name}"]).median,
                      *(cores(ours.median, sizes, gigabits) for gigabits in GIGABITS)))
     projections = (f"Projected cores, {gigabits} GbE" for gigabits in GIGABITS)
-    return Report([Table(("Bytes", "Mpps", "Share of testpmd", *projections), rows)])
+    return Report([Table(("Bytes", "Mpps", "Share of testpmd", *projections), rows)],
+                  headlines={f"Mpps by frame size, {name}": rates[f"swerve, {name}"].median
+                             for name in MIXES})

@@ -1,4 +1,9 @@
-"""Nanoseconds a packet in each stage, from a profile, beside testpmd."""
+"""Nanoseconds a packet in each stage, from a profile, beside testpmd.
+
+`perf` samples the forwarding thread. Each stage's share of the samples, times the time that a
+packet takes, gives its cost. The two drivers are the rig's, and cost every forwarder the same. With
+10,000 flows, the rig's frames no longer stay in the nearest caches, so receiving costs more.
+"""
 
 import re
 import tempfile
@@ -6,11 +11,11 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from benchmarks import routed
 from frame.measure import Options, profile_path
 from frame.report import Report, Table
 from rigs import forwarders
 from rigs.replay import race
+from rigs.routing import large_router
 from rigs.workload import GroupWorkload
 from support.process import run as run_command
 
@@ -45,10 +50,10 @@ def run(options: Options) -> Report:
     contenders = {"testpmd mac": testpmd.settings[testpmd.usual],
                   "Group, 1 flow": forwarders.swerve(one.scenario()),
                   "Group, 10,000 flows": forwarders.swerve(many.scenario()),
-                  "Routed": forwarders.swerve(routed.scenario())}
+                  "Routed": forwarders.swerve(large_router)}
     with tempfile.TemporaryDirectory() as folder:
         profiles = options.perf or Path(folder)
-        rates = race(replace(options, rounds=1, perf=profiles), contenders)
+        rates = race(replace(options, rounds=1, perf=profiles, baseline=None), contenders)
         costs = {name: {stage: share * 1000 / rate.median
                         for stage, share in shares(profile_path(profiles, name)).items()}
                  for name, rate in rates.items() if rate}
@@ -57,4 +62,6 @@ def run(options: Options) -> Report:
         [stage, *(f"{cost[stage]:.1f}" if stage in cost else "" for cost in costs.values())]
         for stage in STAGES]
     rows.append(["All", *(f"{sum(cost.values()):.1f}" for cost in costs.values())])
-    return Report([Table(("Stage, ns a packet", *costs), rows)])
+    return Report([Table(("Stage, ns a packet", *costs), rows)],
+                  headlines={f"Nanoseconds for a routed packet, {stage}": cost
+                             for stage in STAGES if (cost := costs.get("Routed", {}).get(stage))})

@@ -1,4 +1,16 @@
-"""Stretch and hop counts of FCP, DFS, RR and BFS, from `swerve verify`."""
+"""Stretch and hop counts of FCP, DFS, RR and BFS, from `swerve verify`.
+
+Each figure is from `verify --samples 3000 --on-path --connected` with unit costs: random connected
+pairs, with one of the failed links on the primary path. The model is a plain simulation of each
+mechanism's rules. The second table follows Figure 8 of "Supporting Emerging Applications With
+Low-Latency Failover in P4".
+
+The largest differences from the model are DFS's, on Cogentco and AttMpls. Port order accounts for
+the first: five shuffles of Cogentco's links gave 14 to 18. It does not account for the second,
+which stays between 9 and 10. AttMpls is dense, so a walk often comes to a switch that it has seen,
+and the rule for that case matters: swerve goes on by that switch's next port, whereas a DFS that
+bounces back has a stretch of 11 to 13 there.
+"""
 
 from frame.measure import Options
 from frame.report import Report, Table, Target, figure
@@ -41,4 +53,6 @@ def run(options: Options) -> Report:
          Table(("Topology", "Failed links", *MECHANISMS), hop_rows,
                "Mean hops to the destination, with the most in brackets:")],
         [Target("FCP's largest difference from the model",
-                max(abs(stretch[name][0] - MODEL[name][0]) for name in MODEL), at_most=0.05)])
+                max(abs(stretch[name][0] - MODEL[name][0]) for name in MODEL), at_most=0.05)],
+        headlines={f"Mean stretch on AS 3967 under three failures, {mechanism}": mean
+                   for mechanism, mean in zip(MECHANISMS, stretch["rocketfuel-3967"])})

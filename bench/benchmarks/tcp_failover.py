@@ -1,4 +1,13 @@
-"""TCP across five switches under one and two failures, beside recirculation."""
+"""TCP across five switches under one and two failures, beside recirculation.
+
+Figure 7 of "Supporting Emerging Applications With Low-Latency Failover in P4": iperf3 on veths,
+with none, one and two of the first switch's three ways down. That switch polls on a core of its
+own, and either has a fast-failover group or recirculates as in `dead-buckets`. The hosts and the
+other switches share the second core.
+
+That core is the bottleneck, so the paper's fall in throughput does not appear here: a pass through
+the pipeline costs nanoseconds, and a veth microseconds.
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -87,4 +96,6 @@ def run(options: Options) -> Report:
              rates.get(f"recirculation, {failures} failed, {segment}", ""))
             for segment in SEGMENTS for failures in range(3)]
     return Report([Table(("Segment bytes", "Failed links", "One lookup, Mbit/s",
-                          "Recirculation, Mbit/s"), rows)])
+                          "Recirculation, Mbit/s"), rows)],
+                  headlines={f"TCP's Mbit/s, {failures} failed": rate.median
+                             for segment, failures, rate, _ in rows if segment == SEGMENTS[0]})

@@ -1,4 +1,8 @@
-"""The time and memory that `swerve verify` and `swerve trace` take."""
+"""The time and memory that `swerve verify` and `swerve trace` take.
+
+Wall-clock time of the whole command with `fcp`, loading included, and its peak resident memory.
+`verify` runs one thread on each core, and each thread has its own copy of every switch.
+"""
 
 import json
 import time
@@ -50,4 +54,7 @@ def run(options: Options) -> Report:
         [Table(("Topology", "Switches", "Command", "Cases", "Seconds", "Peak MB"),
                [(topology.name, topology.switches, f"`{command}`", cost.cases, cost.seconds,
                  cost.megabytes) for (topology, command), cost in zip(runs, costs, strict=True)])],
-        [Target("Seconds for all double failures of AttMpls", costs[0].seconds.median, at_most=10)])
+        [Target("Seconds to verify all double failures of AttMpls", costs[0].seconds.median,
+                at_most=10)],
+        headlines={"Verifying 100,000 cases on 1,000 switches, seconds": costs[-1].seconds.median,
+                   "Verifying 100,000 cases on 1,000 switches, MB": costs[-1].megabytes})

@@ -1,4 +1,9 @@
-"""Forwarding rate between two vhost-user ports, beside OVS-DPDK and testpmd."""
+"""Forwarding rate between two vhost-user ports, beside OVS-DPDK and testpmd.
+
+One core forwards one flow of 64-byte frames. swerve and OVS have one rule into a fast-failover
+group, and OVS its exact-match cache. Copying between the cores dominates, so runs differ more than
+on the replay rig.
+"""
 
 from frame.measure import Options
 from frame.report import Report, Table
@@ -9,10 +14,11 @@ from rigs.workload import GroupWorkload
 
 def run(options: Options) -> Report:
     workload = GroupWorkload(flows=1, buckets=1)
-    backends = {"swerve": vhost.swerve(workload), "OVS-DPDK": vhost.ovs(workload),
-                "testpmd mac": vhost.testpmd}
-    rates = race(options, {name: vhost.contender(backend, workload.frames)
-                           for name, backend in backends.items()})
+    rates = race(options, {"swerve": vhost.swerve(workload),
+                           "OVS-DPDK": vhost.contender(vhost.ovs(workload), workload.frames),
+                           "testpmd mac": vhost.contender(vhost.testpmd, workload.frames)})
     return Report([Table(("Forwarder", "Mpps", "Share of testpmd"),
                          [(name, rate, (rate / rates["testpmd mac"]).median)
-                          for name, rate in rates.items()])])
+                          for name, rate in rates.items()])],
+                  headlines={f"Mpps between vhost-user ports, {name}": rate.median
+                             for name, rate in rates.items()})

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from frame.measure import Unavailable
-from support.process import run
+from support.process import Process, run
 
 HUGEPAGES = Path("/sys/kernel/mm/hugepages/hugepages-2048kB")
 CORES = sorted(os.sched_getaffinity(0))
@@ -55,3 +55,9 @@ def hugepages(megabytes: int) -> Iterator[None]:
         yield
     finally:
         reserve(before)
+
+
+def threads(process: Process) -> dict[int, str]:
+    """The id and the name of each."""
+    return {int(task.name): (task / "comm").read_text("utf-8").strip()
+            for task in Path(f"/proc/{process.pid}/task").iterdir()}

@@ -6,15 +6,27 @@ import statistics
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from frame.report import figure
+from frame.report import Table, figure
 from support.sandbox import Sandbox
 
 
 class Unavailable(Exception):
     """This machine lacks something that a benchmark needs."""
+
+
+@dataclass
+class Baseline:
+    """An earlier swerve, and for each case that it ran beside this one, our rates and its."""
+
+    binary: Path
+    rates: list[tuple[str, "Samples", "Samples"]] = field(default_factory=list)
+
+    def table(self) -> Table:
+        return Table(("Case", "Mpps", "Baseline, Mpps", "Times the baseline"),
+                     [(case, ours, theirs, ours / theirs) for case, ours, theirs in self.rates])
 
 
 @dataclass(frozen=True)
@@ -24,6 +36,7 @@ class Options:
     seconds: float
     only: str
     perf: Path | None
+    baseline: Baseline | None = None
     case: str = ""  # the one being sampled
 
     def wants(self, case: str) -> bool:

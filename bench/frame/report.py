@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
+from itertools import groupby
 
 
 def figure(value: float) -> str:
@@ -45,11 +45,26 @@ class Target:
     def missed(self) -> bool:
         return self.value < self.at_least or self.value > self.at_most
 
-    def row(self) -> Sequence[object]:
+    @property
+    def goal(self) -> str:
         bounds = (("at least", self.at_least), ("at most", self.at_most))
-        goal = " and ".join(f"{word} {bound:g}" for word, bound in bounds if math.isfinite(bound))
+        return " and ".join(f"{word} {bound:,g}" for word, bound in bounds if math.isfinite(bound))
+
+    def row(self) -> Sequence[object]:
         verdict = "not run" if math.isnan(self.value) else "**missed**" if self.missed else "met"
-        return self.what, goal, self.value, verdict
+        return self.what, self.goal, self.value, verdict
+
+
+def _list_items(results: Sequence[Target]) -> list[str]:
+    """Neighbours that are called "quantity, case" share a line if quantity and goal are alike."""
+    def text(result: Target) -> str:
+        case = result.what.partition(", ")[2]
+        value = f"**{_cell(result.value)}, missed**" if result.missed else _cell(result.value)
+        return f"{value} ({case})" if case else value
+
+    return [f"- {quantity}{goal and ', ' + goal}: {', '.join(map(text, alike))}"
+            for (quantity, goal), alike
+            in groupby(results, lambda result: (result.what.partition(", ")[0], result.goal))]
 
 
 @dataclass(frozen=True)
@@ -57,6 +72,12 @@ class Report:
     tables: Sequence[Table]
     targets: Sequence[Target] = ()
     files: Mapping[str, str] = field(default_factory=dict)  # plots, to stand beside the page
+    headlines: Mapping[str, float] = field(default_factory=dict)  # the tables' chief figures
+
+    def summary(self) -> str:
+        """What stands on the page: the headlines and the targets."""
+        figures = [Target(what, value) for what, value in self.headlines.items()]
+        return "\n".join(_list_items([*figures, *self.targets]))
 
     def __str__(self) -> str:
         tables = list(self.tables)
@@ -64,13 +85,3 @@ class Report:
             tables.append(Table(("Target", "Goal", "Measured", "Result"),
                                 [target.row() for target in self.targets]))
         return "\n\n".join(map(str, tables))
-
-
-def replace_section(page: Path, name: str, text: str) -> None:
-    """Replaces what stands between <!-- bench:NAME --> and <!-- /bench:NAME -->."""
-    opening, closing = f"<!-- bench:{name} -->", f"<!-- /bench:{name} -->"
-    before, _, rest = page.read_text("utf-8").partition(opening)
-    _, found, after = rest.partition(closing)
-    if not found:
-        raise LookupError(f"{page} lacks the marks {opening} and {closing}")
-    page.write_text(f"{before}{opening}\n\n{text}\n\n{closing}{after}", "utf-8")

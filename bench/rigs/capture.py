@@ -1,30 +1,31 @@
 """Collects what a real switch sends, as the input of the next switch on the way."""
 
 from rigs.scenario import Scenario
-from support.frames import Wire
+from support.frames import read_pcap, write_pcap
+from support.process import Failure
 from support.sandbox import Sandbox
 
-BATCH = 100  # frames in flight, few enough for any ring
 
-
-def capture(scenario: Scenario) -> tuple[str, list[bytes]]:
-    """Plays the frames once through veth pairs. Returns the busiest output and what left by it."""
+def capture(scenario: Scenario) -> dict[str, list[bytes]]:
+    """Plays the frames once, and returns what left by each live port."""
     with Sandbox() as sandbox:
-        outside, inside = (sandbox.namespace(name, ipv6=False) for name in ("wires", "switch"))
-        interfaces = {port["name"]: port["name"] for port in scenario.ports}
-        for name in interfaces:
-            sandbox.veth(outside, name, inside, name)
-        switch = scenario.start(inside, "iface", interfaces, idle="sleep")
-        wires = {name: Wire(outside, name) for name in interfaces}
-        sent: dict[str, list[bytes]] = {name: [] for name in scenario.outputs}
+        files = {port["name"]: sandbox.folder / f"{port['name']}.pcap"
+                 for port in scenario.ports if port["name"] not in scenario.dead}
+        devices = {name: {"vdev": f"net_pcap{number},tx_pcap={file}"}
+                   for number, (name, file) in enumerate(files.items())}
+        played = write_pcap(sandbox.folder / "played.pcap", scenario.frames)
+        devices[scenario.inlet]["vdev"] += f",rx_pcap={played}"
+        # The frames come too soon for `ctl`, but a vhost port with no guest is dead from the start.
+        devices |= {name: {"vhost": str(sandbox.folder / name)} for name in scenario.dead}
+        switch = scenario.launch(sandbox, devices)
 
-        def collect() -> int:
-            for name, frames in sent.items():
-                frames += wires[name].drain()
-            return sum(map(len, sent.values()))
+        def drops() -> list[str]:
+            return [row["name"] for row in switch.show("drops") if row["packets"]]
 
-        for start in range(0, len(scenario.frames), BATCH):
-            batch = scenario.frames[start:start + BATCH]
-            wires[scenario.inlet].send(*batch)
-            switch.process.wait_until(lambda: collect() >= start + len(batch), "frames to leave")
-        return max(sent.items(), key=lambda item: len(item[1]))
+        switch.process.wait_until(
+            lambda: switch.total("ports", "tx_packets") >= len(scenario.frames) or drops(),
+            "the frames to leave")
+        if drops():
+            raise Failure(f"frames that were to be captured were dropped as {', '.join(drops())}")
+        switch.process.stop()
+        return {name: read_pcap(file) for name, file in files.items()}

@@ -7,10 +7,13 @@ each stopped by a signal while it is another's turn.
 
 import signal
 import statistics
+import sys
 import time
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from frame.machine import forwarding_core, hugepages
 from frame.measure import Options, Samples, profiled, record
@@ -18,12 +21,13 @@ from rigs.telemetry import Telemetry
 from support.frames import write_pcap
 from support.process import Failure, Process
 from support.sandbox import Sandbox
+from support.swerve import BINARY
 
 INPUT_DEVICE = "net_pcap0"
 MEGABYTES = 2048
+MEGABYTES_EACH = 192  # of hugepages, without which swerve would quietly run on small pages
 TURN = 0.05  # seconds measured at a time
 RESUMING = 0.005  # seconds before that, in which the CPU's caches refill
-WARM_UP = 0.3  # seconds in which a forwarder's flow caches fill
 
 
 def sink(number: int) -> str:
@@ -40,8 +44,12 @@ def source(sandbox: Sandbox, frames: Sequence[bytes], queues: int = 1) -> str:
 class Forwarder:
     """A running DPDK process, whose devices `outputs` must between them get all of its input."""
 
-    def __init__(self, sandbox: Sandbox, process: Process, outputs: Sequence[str]):
+    def __init__(self, sandbox: Sandbox, process: Process, outputs: Sequence[str], *,
+                 lossy: bool = False, warm_up: float = 0.1):
+        """A `lossy` one may shed input. Its caches get `warm_up` seconds to fill."""
         self.process = process
+        self.lossy = lossy
+        self.warm_up = warm_up
         # testpmd can deadlock on a SIGTERM that finds it stopped, and none has anything to save.
         sandbox.callback(process.stop, signal.SIGKILL)
         self._telemetry = Telemetry(sandbox, process)
@@ -55,6 +63,13 @@ class Forwarder:
     def _received(self) -> tuple[int, float]:
         return self._telemetry.received(self._inlet), time.monotonic()
 
+    def _spend(self, seconds: float) -> None:
+        """What this process does during a turn."""
+        time.sleep(seconds)
+
+    def finish(self) -> None:
+        """Called after the last turn, while the process is still there."""
+
     def pause(self) -> None:
         self.process.send_signal(signal.SIGSTOP)
 
@@ -64,7 +79,7 @@ class Forwarder:
         time.sleep(RESUMING)
         sent_before = self._sent()
         received_before, start = self._received()
-        time.sleep(seconds)
+        self._spend(seconds)
         received, end = self._received()
         sent = self._sent()
         self.pause()
@@ -76,14 +91,42 @@ class Forwarder:
 Contender = Callable[[Sandbox, int], Forwarder]
 
 
+@dataclass(frozen=True)
+class AnyBuild:
+    """A contender that any swerve binary can be, and so one that a baseline runs too."""
+
+    start: Callable[[Path, Sandbox, int], Forwarder]
+
+    def __call__(self, sandbox: Sandbox, core: int) -> Forwarder:
+        return self.start(BINARY, sandbox, core)
+
+
+def _twin(case: str) -> str:
+    return f"{case}, baseline"
+
+
+def _start_all(options: Options, contenders: Mapping[str, Contender], core: int,
+               stack: ExitStack) -> dict[str, Forwarder]:
+    running = {}
+    for name, start in contenders.items():
+        running[name] = start(stack.enter_context(Sandbox()), core)
+        running[name].pause()
+        if options.baseline and isinstance(start, AnyBuild):
+            try:
+                twin = start.start(options.baseline.binary, stack.enter_context(Sandbox()), core)
+            except Failure as cause:
+                print(f"  {_twin(name)} is left out: {cause}", file=sys.stderr)
+            else:
+                twin.pause()
+                running[_twin(name)] = twin
+    return running
+
+
 def _round(options: Options, contenders: Mapping[str, Contender], core: int) -> dict[str, float]:
     with ExitStack() as stack:
-        running = {name: start(stack.enter_context(Sandbox()), core)
-                   for name, start in contenders.items()}
-        for forwarder in running.values():
-            forwarder.pause()
+        running = _start_all(options, contenders, core, stack)
         for name, forwarder in running.items():
-            forwarder.take_turn(WARM_UP)
+            forwarder.take_turn(forwarder.warm_up)
             stack.enter_context(profiled(replace(options, case=name), forwarder.process.pid))
 
         turns: dict[str, list[tuple[float, float]]] = {name: [] for name in running}
@@ -91,23 +134,29 @@ def _round(options: Options, contenders: Mapping[str, Contender], core: int) -> 
             for name, forwarder in running.items():
                 turns[name].append(forwarder.take_turn(TURN))
 
-    rates = {}
-    for name, results in turns.items():
-        rates[name], delivered = map(statistics.fmean, zip(*results))
-        if delivered < 0.99:
-            raise Failure(f"{name}: only {delivered:.0%} of the input left as expected")
+        rates = {}
+        for name, results in turns.items():
+            running[name].finish()
+            offered, delivered = map(statistics.fmean, zip(*results))
+            if delivered < 0.99 and not running[name].lossy:
+                raise Failure(f"{name}: only {delivered:.0%} of the input left as expected")
+            rates[name] = offered * min(delivered, 1)
     return rates
 
 
 def race(options: Options, contenders: Mapping[str, Contender]) -> dict[str, Samples]:
     """Millions of packets a second, a sample for each round. Each round has new processes."""
-    samples = {name: Samples() for name in contenders}
     wanted = {name: start for name, start in contenders.items() if options.wants(name)}
-    with hugepages(MEGABYTES), forwarding_core() as core:
+    samples: dict[str, Samples] = defaultdict(Samples)
+    processes = len(wanted) * (2 if options.baseline else 1)
+    with hugepages(max(MEGABYTES, processes * MEGABYTES_EACH)), forwarding_core() as core:
         for _ in range(options.rounds):
             for name, rate in _round(options, wanted, core).items():
                 record(samples, name, rate)
-    return samples
+    if options.baseline:
+        options.baseline.rates += [(name, samples[name], samples[_twin(name)])
+                                   for name in wanted if isinstance(wanted[name], AnyBuild)]
+    return {name: samples[name] for name in contenders}
 
 
 @dataclass(frozen=True)

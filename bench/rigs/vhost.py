@@ -7,11 +7,12 @@ takes them, and counts those that return by the second. Contenders take turns as
 import signal
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 from frame.machine import CORES
 from rigs import forwarders
-from rigs.replay import Contender, Forwarder, sink, source
+from rigs.replay import AnyBuild, Contender, Forwarder, sink, source
 from rigs.telemetry import dpdk_environment
 from rigs.workload import GroupWorkload
 from support.process import Process
@@ -23,14 +24,15 @@ RING = 1024
 Backend = Callable[[Sandbox, int, Sequence[Path]], Process]
 
 
-def swerve(workload: GroupWorkload) -> Backend:
-    def start(sandbox: Sandbox, core: int, sockets: Sequence[Path]) -> Process:
+def swerve(workload: GroupWorkload) -> Contender:
+    def start(binary: Path, sandbox: Sandbox, core: int, sockets: Sequence[Path]) -> Process:
         scenario = workload.scenario()
         for port in scenario.network["switches"][0]["ports"]:
             port["vhost_mode"] = "client"
         devices = dict(zip(workload.ports, map(str, sockets)))
-        return scenario.start(sandbox, "vhost", devices, cores=[core], idle="poll").process
-    return start
+        return scenario.start(sandbox, "vhost", devices, binary, cores=[core], idle="poll").process
+    return AnyBuild(lambda binary, sandbox, core:
+                    contender(partial(start, binary), workload.frames)(sandbox, core))
 
 
 def ovs(workload: GroupWorkload) -> Backend:
@@ -62,7 +64,7 @@ class _Loop(Forwarder):
 
     def __init__(self, home: Sandbox, guest: Process, backend: Process):
         self._backend = backend
-        super().__init__(home, guest, [sink(0)])
+        super().__init__(home, guest, [sink(0)], warm_up=0.3)
 
     def _received(self) -> tuple[int, float]:
         """The guest offers more than any forwarder takes, so only what returns counts."""

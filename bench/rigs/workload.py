@@ -29,6 +29,23 @@ class GroupWorkload:
         return Scenario({"switches": [switch]}, self.frames, outputs=[self.outputs[dead]],
                         dead=self.outputs[:dead])
 
+    def rewriting_scenario(self, groups: int) -> Scenario:
+        """Each rule leads to a random one of many groups, whose buckets rewrite both MACs."""
+        def bucket(group: int, number: int, port: str) -> dict[str, object]:
+            return {"watch_port": port, "actions": [
+                {"set_eth_src": f"02:00:00:01:00:{number:02x}"},
+                {"set_eth_dst": f"02:00:00:{2 + number:02x}:{group >> 8:02x}:{group & 255:02x}"},
+                {"output": port}]}
+
+        scenario, chance = self.scenario(), random.Random(1)
+        switch, = scenario.network["switches"]
+        switch["groups"] = [
+            {"id": group, "buckets": [bucket(group, *output) for output in enumerate(self.outputs)]}
+            for group in range(groups)]
+        for rule in switch["rules"]:
+            rule["actions"] = [{"group": chance.randrange(groups)}]
+        return scenario
+
     def load_into(self, ovs: OpenVswitch) -> None:
         ovs.load([fast_failover_group(1, self.outputs)],
                  (f"priority=10,in_port={INPUT},ip,nw_dst={destination},actions=group:1"

@@ -4,11 +4,16 @@ import itertools
 import json
 import math
 import sys
+from ipaddress import ip_network
 
 import pytest
 
+from benchmarks import route_changes
+from catalogue import NAMES
 from frame.measure import Options, interleave
-from frame.report import Target, replace_section
+from frame.page import SECTION, write_result
+from frame.report import Report, Target
+from rigs.routing import busy_prefixes, route_table
 from support.process import run
 from support.swerve import ROOT
 
@@ -76,10 +81,46 @@ def test_a_target_is_judged(value, verdict):
     assert Target("share", value, at_least=0.95, at_most=1).row()[-1] == verdict
 
 
-def test_only_the_marked_section_is_rewritten(tmp_path):
+def test_a_summary_shows_each_miss_beside_its_goal():
+    report = Report([], [Target("Share, a", 0.9, at_least=0.8), Target("Share, b", 0.7, 0.8),
+                         Target("Share, c", 0.7, at_least=0.5), Target("Lost", 0, at_most=0)],
+                    headlines={"Mpps, 1,000 flows": 12.34})
+    assert report.summary().splitlines() == [
+        "- Mpps: 12.3 (1,000 flows)", "- Share, at least 0.8: 0.900 (a), **0.700, missed** (b)",
+        "- Share, at least 0.5: 0.700 (c)", "- Lost, at most 0: 0"]
+
+
+def page_with(machine, x, y):
+    return "".join(f"{name}: <!-- bench:{name} -->\n{text}\n<!-- /bench:{name} -->"
+                   for name, text in (("machine", f"Measured on {machine}."), ("x", x), ("y", y)))
+
+
+@pytest.mark.parametrize("machine, other", [("A", "old"), ("B", "Not measured on this machine.")])
+def test_the_page_keeps_only_one_machines_results(tmp_path, machine, other):
     page = tmp_path / "page.md"
-    page.write_text("a <!-- bench:x -->old<!-- /bench:x --> b")
-    replace_section(page, "x", "new")
+    page.write_text(page_with("A", "old", "old"))
+    write_result(page, machine, "x", r"new \1")
     with pytest.raises(LookupError):
-        replace_section(page, "y", "newer")
-    assert page.read_text() == "a <!-- bench:x -->\n\nnew\n\n<!-- /bench:x --> b"
+        write_result(page, "C", "z", "newer")
+    assert page.read_text() == page_with(machine, r"new \1", other)
+
+
+def test_the_page_has_a_place_for_every_benchmark():
+    marks = [name for name, _ in SECTION.findall((ROOT / "docs/performance.md").read_text())]
+    assert marks == ["machine", *NAMES]
+
+
+def test_every_route_change_changes_the_table_and_some_move_a_flow():
+    table = dict.fromkeys(map(str, route_table()))
+    flows = {prefix.host(1) for prefix in busy_prefixes()}
+    batches = route_changes.batches()
+    for request in itertools.islice(route_changes.requests(batches), 3 * len(batches)):
+        _, verb, prefixes, via = json.loads(request)["command"]
+        for prefix in prefixes.split(","):
+            if verb == "add":
+                assert prefix not in table
+                table[prefix] = via
+            else:
+                assert table.pop(prefix) == via
+    long = [ip_network(prefix) for prefix in batches[0][0].split(",") if int(prefix[-2:]) > 29]
+    assert sum(not flows.isdisjoint(map(str, prefix)) for prefix in long) == route_changes.LIVE

@@ -75,6 +75,16 @@ def write_pcap(path: Path, frames: Iterable[bytes]) -> Path:
     return path
 
 
+def read_pcap(path: Path) -> list[bytes]:
+    """The frames of a file that this machine wrote."""
+    data, frames, at = path.read_bytes(), [], 24
+    while at < len(data):
+        length, = struct.unpack_from("=8xI", data, at)
+        frames.append(data[at + 16:at + 16 + length])
+        at += 16 + length
+    return frames
+
+
 class Wire:
     """Sends frames out of an interface, and captures those that arrive from now on."""
 
