@@ -147,6 +147,8 @@ def _round(options: Options, contenders: Mapping[str, Contender], core: int) -> 
 def race(options: Options, contenders: Mapping[str, Contender]) -> dict[str, Samples]:
     """Millions of packets a second, a sample for each round. Each round has new processes."""
     wanted = {name: start for name, start in contenders.items() if options.wants(name)}
+    if not wanted:
+        return {name: Samples() for name in contenders}
     samples: dict[str, Samples] = defaultdict(Samples)
     processes = len(wanted) * (2 if options.baseline else 1)
     with hugepages(max(MEGABYTES, processes * MEGABYTES_EACH)), forwarding_core() as core:

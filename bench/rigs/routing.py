@@ -1,6 +1,7 @@
 """The routed ports, the large tables and the traffic that the routing benchmarks share."""
 
 import random
+import socket
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from ipaddress import IPv4Address, IPv6Address
@@ -39,7 +40,8 @@ class Prefix(NamedTuple):
         return cls(address >> spare << spare, length, version)
 
     def host(self, number: int) -> str:
-        return str((IPv4Address if self.version == 4 else IPv6Address)(self.address + number))
+        family, size = (socket.AF_INET, 4) if self.version == 4 else (socket.AF_INET6, 16)
+        return socket.inet_ntop(family, (self.address + number).to_bytes(size, "big"))
 
     def __str__(self) -> str:
         return f"{self.host(0)}/{self.length}"
