@@ -89,13 +89,20 @@ int netns_sysctl(const char *name, const char *value, struct swerve_error *error
 }
 
 /* The folder is the authority here, since the record may be missing. */
-static GPtrArray *list_mounts(const struct lab *lab)
+static GPtrArray *list_mounts(const struct lab *lab, struct swerve_error *error)
 {
-	g_autoptr(GDir) folder = g_dir_open(lab->folder, 0, NULL);
+	g_autoptr(GError) cause = NULL;
+	g_autoptr(GDir) folder = g_dir_open(lab->folder, 0, &cause);
+
+	if (folder == NULL) {
+		error_set(error, "%s", cause->message);
+		return NULL;
+	}
+
 	GPtrArray *paths = g_ptr_array_new_with_free_func(g_free);
 	const char *entry;
 
-	while (folder != NULL && (entry = g_dir_read_name(folder)) != NULL) {
+	while ((entry = g_dir_read_name(folder)) != NULL) {
 		if (g_str_has_suffix(entry, ".net"))
 			g_ptr_array_add(paths, g_build_filename(lab->folder, entry, NULL));
 	}
@@ -119,7 +126,8 @@ static int end_processes(const struct lab *lab, const GPtrArray *mounts, struct 
 		g_array_append_val(processes, lab_node(lab, i)->process);
 
 	for (int sweep = 0; sweep < MAX_SWEEPS; sweep++) {
-		process_list(inodes, processes);
+		if (process_list(inodes, processes, error) < 0)
+			return -1;
 		if (processes->len == 0)
 			return 0;
 		if (process_end((struct process *)processes->data, processes->len,
@@ -147,9 +155,9 @@ static void unpublish_all(const struct lab *lab)
 
 int netns_remove_all(const struct lab *lab, struct swerve_error *error)
 {
-	g_autoptr(GPtrArray) mounts = list_mounts(lab);
+	g_autoptr(GPtrArray) mounts = list_mounts(lab, error);
 
-	if (end_processes(lab, mounts, error) < 0)
+	if (mounts == NULL || end_processes(lab, mounts, error) < 0)
 		return -1;
 	unpublish_all(lab);
 	for (unsigned i = 0; i < mounts->len; i++)

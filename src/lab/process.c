@@ -21,30 +21,37 @@ enum {
 	STAT_STARTED = 19
 };
 
-/* Returns -1 if the process has ended, whether or not it has been reaped. */
+#define ENDED (-1) /* whether or not it has been reaped */
+#define HIDDEN (-2) /* a process has the id, but /proc does not show it */
+
+/* Or else ENDED or HIDDEN. */
 static long long start_time(pid_t pid)
 {
 	g_autofree char *path = g_strdup_printf("/proc/%d/stat", pid);
 	g_autofree char *text = NULL;
 
 	if (!g_file_get_contents(path, &text, NULL, NULL) || strrchr(text, ')') == NULL)
-		return -1;
+		return kill(pid, 0) < 0 && errno == ESRCH ? ENDED : HIDDEN;
 
 	g_auto(GStrv) fields = g_strsplit(strrchr(text, ')') + 2, " ", -1);
 
 	if (g_strv_length(fields) <= STAT_STARTED)
-		return -1;
+		return HIDDEN;
 	/* The first thread is a zombie while the others still hold the sockets. */
 	if (strchr("ZX", *fields[STAT_STATE]) != NULL &&
 	    g_ascii_strtoll(fields[STAT_THREADS], NULL, 10) <= 1)
-		return -1;
+		return ENDED;
 	return g_ascii_strtoll(fields[STAT_STARTED], NULL, 10);
 }
 
 bool process_alive(struct process process)
 {
-	return process.pid > 0 && process.started >= 0 &&
-	       start_time(process.pid) == process.started;
+	if (process.pid <= 0 || process.started < 0)
+		return false;
+
+	long long started = start_time(process.pid);
+
+	return started == process.started || started == HIDDEN;
 }
 
 void process_signal(struct process process, int signal)
@@ -54,7 +61,7 @@ void process_signal(struct process process, int signal)
 
 	if (handle < 0)
 		return;
-	if (process_alive(process))
+	if (process.started >= 0 && start_time(process.pid) == process.started)
 		syscall(SYS_pidfd_send_signal, handle, signal, NULL, 0);
 	close(handle);
 }
@@ -122,17 +129,20 @@ void process_await_reaping(struct process process, gint64 deadline)
 {
 	/* It is a child of this program if `up` is undoing itself. */
 	while (process.pid > 0 && waitpid(process.pid, NULL, WNOHANG) <= 0 &&
-	       getpgid(process.pid) >= 0 && start_time(process.pid) < 0 &&
+	       getpgid(process.pid) >= 0 && start_time(process.pid) == ENDED &&
 	       g_get_monotonic_time() < deadline)
 		g_usleep(POLL_US);
 }
 
-void process_list(const GArray *namespaces, GArray *processes)
+int process_list(const GArray *namespaces, GArray *processes, struct swerve_error *error)
 {
 	g_autoptr(GDir) proc = g_dir_open("/proc", 0, NULL);
 	const char *entry;
 
-	while (proc != NULL && (entry = g_dir_read_name(proc)) != NULL) {
+	if (proc == NULL || start_time(getpid()) < 0)
+		return error_set(error,
+		                 "cannot tell which processes run: /proc does not show them");
+	while ((entry = g_dir_read_name(proc)) != NULL) {
 		struct process process = {.pid = (pid_t)g_ascii_strtoll(entry, NULL, 10)};
 		g_autofree char *path = g_strdup_printf("/proc/%s/ns/net", entry);
 		struct stat status;
@@ -148,4 +158,5 @@ void process_list(const GArray *namespaces, GArray *processes)
 				g_array_append_val(processes, process);
 		}
 	}
+	return 0;
 }

@@ -19,6 +19,7 @@ struct process {
 int process_start(char **argv, const char *log, struct process *process,
                   struct swerve_error *error);
 
+/* One that cannot be seen counts as alive, but is sent no signal. */
 bool process_alive(struct process process);
 void process_signal(struct process process, int signal);
 
@@ -30,6 +31,6 @@ int process_end(const struct process *processes, size_t count, int signal,
 void process_await_reaping(struct process process, gint64 deadline);
 
 /* Appends every process but this one whose network namespace has one of the inodes (ino_t). */
-void process_list(const GArray *namespaces, GArray *processes);
+int process_list(const GArray *namespaces, GArray *processes, struct swerve_error *error);
 
 #endif

@@ -46,6 +46,20 @@ int unix_socket_connect(const char *path, int timeout_s)
 	return fd;
 }
 
+/*
+ * A stream is also refused by a socket whose owner has yet to listen. A datagram socket is refused
+ * only by a file with no socket behind it, and disturbs no listener. Returns 0 or an errno.
+ */
+static int knock(const struct sockaddr_un *address)
+{
+	int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+
+	if (fd >= 0 && connect(fd, (const struct sockaddr *)address, sizeof(*address)) == 0)
+		errno = 0;
+	close_and_fail(fd);
+	return errno;
+}
+
 int unix_socket_vacate(const char *path, struct swerve_error *error)
 {
 	struct sockaddr_un address;
@@ -60,14 +74,12 @@ int unix_socket_vacate(const char *path, struct swerve_error *error)
 	if (!S_ISSOCK(status.st_mode))
 		return error_set(error, "'%s' exists and is not a socket: remove it", path);
 
-	int fd = unix_socket_connect(path, 1);
+	int answer = knock(&address);
 
-	if (fd >= 0 || errno == EAGAIN) {
-		close_and_fail(fd);
+	if (answer == 0 || answer == EPROTOTYPE)
 		return error_set(
 			error, "socket '%s' is in use: stop the process that listens on it", path);
-	}
-	if (errno != ECONNREFUSED || unlink(path) < 0)
+	if (answer != ECONNREFUSED || unlink(path) < 0)
 		return error_set(error, "cannot replace socket '%s': %s: remove it", path,
 		                 g_strerror(errno));
 	return 0;
@@ -91,4 +103,9 @@ int unix_socket_listen(const char *path, struct swerve_error *error)
 	close_and_fail(fd);
 	return error_set(error, "cannot create socket '%s': %s: use a folder that you may write to",
 	                 path, g_strerror(errno));
+}
+
+void unix_socket_remove(const char *path)
+{
+	unix_socket_vacate(path, &(struct swerve_error){""});
 }

@@ -100,3 +100,12 @@ def test_down_spares_a_process_that_has_taken_a_recorded_id(sandbox):
     lab.command("down")
     assert other.running()
     assert remains(sandbox) == []
+
+
+def test_down_removes_nothing_while_it_cannot_see_the_processes(sandbox):
+    lab = FaultLab(sandbox, PAIR)
+    before = remains(sandbox)
+    done = run("unshare", "--mount", "sh", "-ec", 'mount -t tmpfs none /proc; exec "$@"', "-",
+               BINARY, "lab", "down", lab.file, check=False)
+    assert (done.returncode, "/proc does not show" in done.stderr) == (2, True)
+    assert remains(sandbox) == before

@@ -1,15 +1,17 @@
 """The XDP program of af_xdp ports: what it leaves to the kernel, and how it comes and goes."""
 
 import signal
+import socket
 
 import pytest
 
 from support.frames import Wire, udp_frame
 from support.process import run
 from support.rigs import Wired, one_switch, patch
-from support.swerve import BINARY, Switch
+from support.swerve import BINARY, ROOT, Switch
 from support.traffic import TcpConnection, wait_for_ping
 
+SOL_XDP = 283
 MANAGEMENT = [{"address": "198.18.0.9", "tcp_dst": 22}, {"address": "198.18.0.9", "udp_dst": 161},
               {"address": "2001:db8::9", "tcp_dst": 22}, "198.18.0.10"]
 
@@ -61,11 +63,11 @@ def test_only_management_traffic_goes_to_the_kernel(sandbox):
     assert kernel.drain() == for_kernel
 
 
-def refusal(net):
+def refusal(net, *wrapper):
     config = net.inside.sandbox.write("second.yaml", one_switch(net.ports(driver="af_xdp")))
     before = net.inside.link("p1")["xdp"]
-    done = net.inside.run(BINARY, "run", config, "--socket", config.with_suffix(".sock"),
-                          check=False)
+    done = net.inside.run(*wrapper, BINARY, "run", config, "--socket",
+                          config.with_suffix(".sock"), check=False)
     assert done.returncode == 2 and net.inside.link("p1")["xdp"] == before
     return done.stderr
 
@@ -77,6 +79,34 @@ def test_a_running_switch_keeps_its_program(sandbox):
     beyond = net.wire("p2")
     net.wire("p1").send(udp_frame())
     assert beyond.receive() == [udp_frame()]
+
+
+def test_a_program_is_left_when_the_kernel_does_not_say_who_has_it(sandbox):
+    net = Wired(sandbox, "p1", "p2")
+    start(net)
+    # The first option that the second switch sets on an XDP socket is its probe's ring.
+    library = sandbox.folder / "refuse.so"
+    run("cc", "-shared", "-x", "c", "-", "-o", library, stdin=f"""
+        #include <errno.h>
+        #include <unistd.h>
+        #include <sys/syscall.h>
+        int setsockopt(int fd, int level, int name, void *value, int size) {{
+            errno = ENOMEM;
+            return level == {SOL_XDP} ? -1 : syscall(SYS_setsockopt, fd, level, name, value, size);
+        }}""")
+    assert "cannot tell whether a switch still" in refusal(net, "env", f"LD_PRELOAD={library}")
+
+
+def test_the_program_of_a_switch_that_is_starting_is_left_until_that_ends(sandbox):
+    net = Wired(sandbox, "p1", "p2")
+    program = sandbox.folder / "filter.o"
+    run("clang", "-target", "bpf", "-O2", "-g", "-c", "-I/usr/include/x86_64-linux-gnu",
+        ROOT / "src/runtime/ports/xdp_filter.bpf.c", "-o", program)
+    net.inside.ip(f"link set p1 xdp object {program} section xdp")
+    with net.inside.open_socket(socket.AF_UNIX, socket.SOCK_STREAM) as mark:
+        mark.bind(f"\0swerve/iface/{net.inside.link('p1')['ifindex']}".ljust(108, "\0"))
+        assert "another switch is running on 'p1'" in refusal(net)
+    assert start(net).port("p1")["up"]
 
 
 @pytest.mark.parametrize("mode", ["xdpdrv", "xdpgeneric"])

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 
 import pytest
 
@@ -106,6 +107,23 @@ def test_a_busy_socket_and_a_file_in_its_place_are_left_alone(net):
     assert "is not a socket" in refusal(net, one_switch([NULL_PORT]), "--socket", switch.file)
     assert switch.file.is_file()
     switch.process.stop()
+
+
+def test_a_socket_whose_owner_has_yet_to_listen_is_left_alone(net):
+    path = net.inside.sandbox.folder / "starting.sock"
+    with socket.socket(socket.AF_UNIX) as owner:
+        owner.bind(str(path))
+        assert "is in use" in refusal(net, one_switch([NULL_PORT]), "--socket", path)
+
+
+def test_a_switch_that_stops_leaves_the_socket_of_its_successor(sandbox):
+    switch = Switch(sandbox, one_switch([NULL_PORT]))
+    switch.socket.unlink()
+    successor = sandbox.start(BINARY, "run", switch.file, "--socket", switch.socket)
+    successor.wait_for_output("is forwarding")
+    assert switch.process.stop() == 0
+    assert switch.port("p1")["up"]
+    assert successor.stop() == 0 and not switch.socket.exists()
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])

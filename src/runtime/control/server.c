@@ -175,10 +175,10 @@ void server_free(struct server *server)
 {
 	if (server == NULL)
 		return;
-	unlink(server->path);
 	while (!g_queue_is_empty(&server->clients))
 		drop_client(g_queue_peek_head(&server->clients), server);
 	evconnlistener_free(server->listener);
+	unix_socket_remove(server->path);
 	g_free(server->path);
 	g_free(server);
 }

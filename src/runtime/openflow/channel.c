@@ -7,6 +7,7 @@
 #include "runtime/openflow/connection.h"
 #include "runtime/openflow/host.h"
 #include "runtime/openflow/sockets.h"
+#include "runtime/unix_socket.h"
 
 #define MAX_CONNECTIONS 64
 #define FIRST_RETRY_MS 100
@@ -256,7 +257,7 @@ void channel_free(struct channel *channel)
 	if (channel->listener != NULL) {
 		unwatch(channel->listener);
 		if (channel->spec->listen.path != NULL)
-			unlink(channel->spec->listen.path);
+			unix_socket_remove(channel->spec->listen.path);
 	}
 	unwatch(channel->rung);
 	for (size_t i = 0; i < TIMER_COUNT; i++)

@@ -14,6 +14,7 @@
 #include <glib.h>
 
 #include "runtime/log.h"
+#include "runtime/unix_socket.h"
 
 static int ask(const struct iface *iface, unsigned long command, struct ifreq *request)
 {
@@ -81,14 +82,31 @@ void iface_release(struct iface *iface)
  * An abstract name belongs to the network namespace, as the interface does, and ends with the
  * process. Any user can bind one, so finding it taken is no reason to refuse to start.
  */
-void iface_mark(const struct port *port)
+static int take_mark(const struct iface *iface)
 {
 	struct sockaddr_un name = {.sun_family = AF_UNIX};
-	struct iface *iface = port->iface;
+	int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
 
 	g_snprintf(name.sun_path + 1, sizeof(name.sun_path) - 1, "swerve/iface/%d", iface->index);
-	iface->mark = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
-	if (bind(iface->mark, (struct sockaddr *)&name, sizeof(name)) < 0 && errno == EADDRINUSE)
+	if (fd < 0 || bind(fd, (struct sockaddr *)&name, sizeof(name)) < 0)
+		return close_and_fail(fd);
+	return fd;
+}
+
+int iface_check_unmarked(const struct iface *iface)
+{
+	int fd = take_mark(iface);
+
+	if (fd < 0)
+		return errno == EADDRINUSE ? -EEXIST : -errno;
+	close(fd);
+	return 0;
+}
+
+void iface_mark(const struct port *port)
+{
+	port->iface->mark = take_mark(port->iface);
+	if (port->iface->mark < 0 && errno == EADDRINUSE)
 		log_warning("port %s: another swerve has %s too, so frames may be forwarded twice: "
 		            "stop one of them",
 		            port->spec->name, port->device);

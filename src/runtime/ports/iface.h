@@ -24,6 +24,8 @@ void iface_release(struct iface *iface);
 
 /* Tells any later swerve that the interface is taken, and logs it if an earlier one has it. */
 void iface_mark(const struct port *port);
+/* Returns 0 if no swerve has marked it, -EEXIST if one has, and else -errno. */
+int iface_check_unmarked(const struct iface *iface);
 /* Raises the interface's MTU where the port needs more, or logs why not. */
 void iface_fit_mtu(const struct port *port);
 /* Lasts as long as the socket, so not even a crash leaves it on. Returns -1 and sets errno. */

@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <linux/if_ether.h>
 #include <linux/if_link.h>
+#include <linux/if_xdp.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -30,19 +31,23 @@ struct attached {
 	__u32 map_ids[PROGRAM_MAPS];
 };
 
-static void find_attached(const struct port *port, struct attached *program)
+/* Returns -errno if the kernel does not say whether there is one. */
+static int find_attached(const struct port *port, struct attached *program)
 {
 	LIBBPF_OPTS(bpf_xdp_query_opts, query);
 	__u32 size = sizeof(program->info);
 
 	memset(program, 0, sizeof(*program));
-	bpf_xdp_query(port->iface->index, 0, &query);
+
+	int result = bpf_xdp_query(port->iface->index, 0, &query);
+
 	program->info.id = MAX(query.drv_prog_id, MAX(query.skb_prog_id, query.hw_prog_id));
 	program->info.nr_map_ids = PROGRAM_MAPS;
 	program->info.map_ids = (uintptr_t)program->map_ids;
 	program->fd = program->info.id == 0 ? -1 : bpf_prog_get_fd_by_id(program->info.id);
 	if (program->fd >= 0)
 		bpf_obj_get_info_by_fd(program->fd, &program->info, &size);
+	return result;
 }
 
 static void close_if_open(int fd)
@@ -65,16 +70,39 @@ static int open_map(const struct attached *program, enum bpf_map_type type)
 	return -1;
 }
 
-/* A map of sockets cannot be read, but it refuses to fill a slot that a living switch holds. */
-static bool has_owner(const struct attached *program)
+/*
+ * A map of sockets cannot be read, but it refuses to fill a slot that a living switch holds.
+ * Returns 0 if the slot was free, and else -errno.
+ */
+static int try_first_slot(const struct attached *program)
 {
 	int map = open_map(program, BPF_MAP_TYPE_XSKMAP);
 	int probe = socket(AF_XDP, SOCK_RAW | SOCK_CLOEXEC, 0);
-	bool taken = bpf_map_update_elem(map, &(__u32){0}, &probe, BPF_NOEXIST) == -EEXIST;
+	int result;
 
+	/* Newer kernels answer ENOBUFS to a socket with no receive ring, whatever the slot holds.
+	 */
+	if (probe < 0 || setsockopt(probe, SOL_XDP, XDP_RX_RING, &(int){1}, sizeof(int)) < 0)
+		result = -errno;
+	else
+		result = bpf_map_update_elem(map, &(__u32){0}, &probe, BPF_NOEXIST);
 	close_if_open(probe);
 	close_if_open(map);
-	return taken;
+	return result;
+}
+
+/* Returns 0 if its switch has surely ended, -EEXIST if that lives, and else why it is not known. */
+static int check_orphaned(const struct port *port, const struct attached *program)
+{
+	int map = open_map(program, BPF_MAP_TYPE_ARRAY);
+	struct xdp_filter filter;
+	int result = bpf_map_lookup_elem(map, &(__u32){0}, &filter);
+
+	close_if_open(map);
+	/* A switch that is still starting has marked the interface, but may have no socket yet. */
+	if (result == 0 && !filter.ready)
+		result = iface_check_unmarked(port->iface);
+	return result < 0 ? result : try_first_slot(program);
 }
 
 static int remove_leftover(const struct port *port, const struct attached *program,
@@ -88,9 +116,18 @@ static int remove_leftover(const struct port *port, const struct attached *progr
 			"'%s' already has the XDP program '%s' (id %u): stop what attached "
 			"it, run 'ip link set dev %s xdp off', or use 'driver: af_packet'",
 			port->device, program->info.name, program->info.id, port->device);
-	if (has_owner(program))
+
+	int owner = check_orphaned(port, program);
+
+	if (owner == -EEXIST)
 		return port_error(port, error, "another switch is running on '%s': stop it first",
 		                  port->device);
+	if (owner < 0)
+		return port_error(
+			port, error,
+			"cannot tell whether a switch still uses the XDP program on '%s': "
+			"%s: if none does, run 'ip link set dev %s xdp off'",
+			port->device, g_strerror(-owner), port->device);
 	if (bpf_xdp_detach(port->iface->index, XDP_FLAGS_REPLACE, &only) < 0)
 		return port_error(
 			port, error,
@@ -103,11 +140,14 @@ static int remove_leftover(const struct port *port, const struct attached *progr
 int xdp_program_vacate(const struct port *port, struct swerve_error *error)
 {
 	struct attached program;
+	int result = find_attached(port, &program);
 
-	find_attached(port, &program);
-
-	int result = program.info.id == 0 ? 0 : remove_leftover(port, &program, error);
-
+	/* DPDK's driver detaches whatever is there when it fails to attach its own. */
+	if (result < 0)
+		result = port_error(port, error, "cannot tell whether '%s' has an XDP program: %s",
+		                    port->device, g_strerror(-result));
+	else if (program.info.id != 0)
+		result = remove_leftover(port, &program, error);
 	close_if_open(program.fd);
 	return result;
 }

@@ -7,7 +7,7 @@
 
 #include "runtime/ports/port.h"
 
-/* Detaches a program that a dead switch left. Any other is named in the error. */
+/* Detaches a program whose switch has surely ended. Any other is named in the error. */
 int xdp_program_vacate(const struct port *port, struct swerve_error *error);
 /* Returns a descriptor of the program's object file, or -1. */
 int xdp_program_file(const struct port *port, struct swerve_error *error);
