@@ -109,10 +109,9 @@ static bool af_packet_carrier(struct port *port)
 	int index = iface_current_index(iface);
 
 	if (index != iface->index) {
-		iface->index = index;
-		iface->original_mtu = 0;
+		iface_follow(iface, index);
 		if (index != 0 && attach(iface) < 0)
-			iface->index = 0;
+			iface_follow(iface, 0);
 	}
 	return iface->index != 0 && iface_carrier(iface);
 }

@@ -1,13 +1,16 @@
 #include "runtime/ports/iface.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <linux/ethtool.h>
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
 #include <linux/sockios.h>
 #include <net/if_arp.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
+#include <sys/mount.h>
 #include <sys/un.h>
 #include <unistd.h>
 
@@ -15,6 +18,8 @@
 
 #include "runtime/log.h"
 #include "runtime/unix_socket.h"
+
+#define SYSFS_INTERFACES "/sys/class/net"
 
 static int ask(const struct iface *iface, unsigned long command, struct ifreq *request)
 {
@@ -56,7 +61,8 @@ int iface_claim(struct port *port, struct swerve_error *error)
 	struct ifreq request = {0};
 
 	port->iface = g_new(struct iface, 1);
-	*port->iface = (struct iface){.index = index, .fd = fd, .mark = -1};
+	*port->iface = (struct iface){
+		.index = index, .fd = fd, .mark = -1, .interfaces = -1, .carrier = CARRIER_CLOSED};
 	g_strlcpy(port->iface->name, port->device, sizeof(port->iface->name));
 	if (ask(port->iface, SIOCGIFHWADDR, &request) == 0 &&
 	    request.ifr_hwaddr.sa_family != ARPHRD_ETHER)
@@ -74,6 +80,9 @@ void iface_release(struct iface *iface)
 		set_mtu(iface, iface->original_mtu);
 	if (iface->mark >= 0)
 		close(iface->mark);
+	if (iface->interfaces >= 0)
+		close(iface->interfaces);
+	carrier_close(&iface->carrier);
 	close(iface->fd);
 	g_free(iface);
 }
@@ -144,20 +153,113 @@ int iface_set_promiscuous(const struct iface *iface)
 
 int iface_current_index(const struct iface *iface)
 {
-	struct ifreq request = {0};
+	struct ifreq request = {.ifr_ifindex = iface->index};
 
+	/* Its successor may have been given the same index. */
+	if (iface->carrier.deleted)
+		return 0;
+	if (ioctl(iface->fd, SIOCGIFNAME, &request) == 0 &&
+	    strcmp(request.ifr_name, iface->name) == 0)
+		return iface->index;
+	/* Asked for a name that does not exist, the kernel runs modprobe and waits for it. */
+	if (iface->interfaces >= 0 && !iface->by_alias &&
+	    faccessat(iface->interfaces, iface->name, F_OK, 0) < 0)
+		return 0;
 	return ask(iface, SIOCGIFINDEX, &request) == 0 ? request.ifr_ifindex : 0;
 }
 
-bool iface_carrier(const struct iface *iface)
+void iface_follow(struct iface *iface, int index)
 {
-	struct ethtool_value link = {.cmd = ETHTOOL_GLINK};
+	struct ifreq request = {.ifr_ifindex = index};
+
+	iface->index = index;
+	iface->original_mtu = 0;
+	carrier_close(&iface->carrier);
+	if (iface->interfaces < 0 || ioctl(iface->fd, SIOCGIFNAME, &request) < 0)
+		return;
+	iface->by_alias = strcmp(request.ifr_name, iface->name) != 0;
+	carrier_open(&iface->carrier, iface->interfaces, request.ifr_name);
+}
+
+static bool has_flag(const struct iface *iface, int flag)
+{
 	struct ifreq request = {0};
 
-	if (ask_ethtool(iface, &link) == 0)
-		return link.data != 0;
-	/* The kernel may update this flag up to a second late, so it is the second choice. */
-	return ask(iface, SIOCGIFFLAGS, &request) == 0 && (request.ifr_flags & IFF_RUNNING) != 0;
+	return ask(iface, SIOCGIFFLAGS, &request) == 0 && (request.ifr_flags & flag) != 0;
+}
+
+/* Waits for the rtnl lock. */
+static enum carrier_state ask_driver(const struct iface *iface)
+{
+	struct ethtool_value link = {.cmd = ETHTOOL_GLINK};
+
+	if (ask_ethtool(iface, &link) < 0)
+		return CARRIER_UNKNOWN;
+	return link.data != 0 ? CARRIER_ON : CARRIER_OFF;
+}
+
+bool iface_carrier(struct iface *iface)
+{
+	enum carrier_state state =
+		iface->carrier.changes_fd >= 0 ? carrier_read(&iface->carrier) : ask_driver(iface);
+
+	/* IFF_RUNNING may be a second late, so it is the last choice. */
+	return state != CARRIER_OFF && has_flag(iface, state == CARRIER_ON ? IFF_UP : IFF_RUNNING);
+}
+
+/* A sysfs shows the network namespace that it was mounted in. This needs CAP_SYS_ADMIN. */
+static int open_own_interfaces(void)
+{
+	int context = fsopen("sysfs", FSOPEN_CLOEXEC);
+
+	if (context < 0 || fsconfig(context, FSCONFIG_CMD_CREATE, NULL, NULL, 0) < 0)
+		return close_and_fail(context);
+
+	int root = fsmount(context, FSMOUNT_CLOEXEC, MOUNT_ATTR_RDONLY);
+	int interfaces = openat(root, "class/net", O_PATH | O_CLOEXEC);
+
+	close_and_fail(root);
+	close(context);
+	return interfaces;
+}
+
+static bool shown_as(const char *name, const char *attribute, const char *value)
+{
+	g_autofree char *path = g_build_filename(SYSFS_INTERFACES, name, attribute, NULL);
+	g_autofree char *text = NULL;
+
+	return g_file_get_contents(path, &text, NULL, NULL) && strcmp(g_strchomp(text), value) == 0;
+}
+
+/* After a mere setns(), /sys may show another namespace's interface of the same name. */
+static int open_mounted_interfaces(const struct iface *iface)
+{
+	g_autofree char *index = g_strdup_printf("%d", iface->index);
+	struct mac mac = iface_mac(iface);
+	char name[IF_NAMESIZE], text[MAC_TEXT_BYTES];
+
+	if (if_indextoname(iface->index, name) == NULL || !shown_as(name, "ifindex", index) ||
+	    !shown_as(name, "address", mac_format(&mac, text)))
+		return -1;
+	return open(SYSFS_INTERFACES, O_PATH | O_CLOEXEC);
+}
+
+void iface_watch_carrier(const struct port *port)
+{
+	struct iface *iface = port->iface;
+
+	iface->interfaces = open_own_interfaces();
+	if (iface->interfaces < 0)
+		iface->interfaces = open_mounted_interfaces(iface);
+	iface_follow(iface, iface->index);
+	if (iface->carrier.changes_fd < 0)
+		log_warning("port %s: /sys does not show %s, so other programs can delay the sight "
+		            "of a cut: mount a sysfs there, as 'ip netns exec' does",
+		            port->spec->name, port->device);
+	/* Only a yes is sure: the driver of an interface that is down says no to any carrier. */
+	else if (carrier_read(&iface->carrier) == CARRIER_UNKNOWN &&
+	         ask_driver(iface) == CARRIER_ON)
+		carrier_learn(&iface->carrier, CARRIER_ON);
 }
 
 struct mac iface_mac(const struct iface *iface)

@@ -7,6 +7,7 @@
 
 #include <net/if.h>
 
+#include "runtime/ports/carrier.h"
 #include "runtime/ports/port.h"
 
 struct iface {
@@ -15,6 +16,9 @@ struct iface {
 	int fd; /* a packet socket, which receives nothing until it is bound */
 	int mark; /* the socket of iface_mark(), or -1 */
 	int original_mtu; /* 0 unless we changed it */
+	int interfaces; /* this namespace's class/net in sysfs, or -1 */
+	bool by_alias; /* `name` is one of its alternative names, which sysfs does not list */
+	struct carrier carrier;
 };
 
 /* Sets port->iface, if the interface exists and we have the privilege. */
@@ -33,7 +37,11 @@ int iface_set_promiscuous(const struct iface *iface);
 
 /* The index of the interface that has the name now, or 0. */
 int iface_current_index(const struct iface *iface);
-bool iface_carrier(const struct iface *iface);
+/* Goes on with the interface of that index, or with none for 0. */
+void iface_follow(struct iface *iface, int index);
+/* After this iface_carrier() never waits for another program, or else the log says why. */
+void iface_watch_carrier(const struct port *port);
+bool iface_carrier(struct iface *iface);
 struct mac iface_mac(const struct iface *iface);
 bool iface_is_veth(const struct iface *iface);
 /* Those that are paired with a transmit queue, and those that are not. */

@@ -124,6 +124,7 @@ int ports_open(struct ports *ports, struct doorbell *link_bell, struct swerve_er
 	for (struct port *port = ports->items; port < ports->items + ports->count; port++) {
 		log_capture_clear();
 		if (port->iface != NULL) {
+			iface_watch_carrier(port);
 			iface_mark(port);
 			iface_fit_mtu(port);
 		}
