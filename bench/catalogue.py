@@ -15,7 +15,7 @@ class Benchmark(Protocol):
 
 # In the order of the page. Each is the module of that name in benchmarks/.
 NAMES = """
-    groups dead-buckets sizes stages latency mechanism-latency tcp-failover outage
+    groups dead-buckets sizes stages latency mechanism-latency tcp-failover outage churn
     silent-cut bfd-interval sensing-cost routed repair scaling vhost startup
     tcam search stretch d2r verify fftd flow-mods convergence
 """.split()
