@@ -44,7 +44,13 @@ struct reader {
 
 static size_t current_offset(const struct reader *reader)
 {
-	return reader->skipped + (size_t)MAX(XML_GetCurrentByteIndex(reader->parser), 0);
+#if XML_MAJOR_VERSION * 100 + XML_MINOR_VERSION >= 209
+	int64_t index = XML_GetCurrentByteIndex64(reader->parser);
+#else
+	int64_t index = XML_GetCurrentByteIndex(reader->parser);
+#endif
+
+	return reader->skipped + (size_t)MAX(index, 0);
 }
 
 static int fail(struct reader *reader, const char *cause)

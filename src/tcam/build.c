@@ -25,13 +25,15 @@ struct slice {
 	uint64_t nibbles[SPLIT_ROWS][BLOCK_WORDS];
 };
 
-static int best_first(gconstpointer a, gconstpointer b, gpointer context)
+/* The first among equals stays ahead. */
+static int best_first(const void *a, const void *b, void *context)
 {
 	const struct swerve_tcam_entry *entries = context;
-	uint32_t left = entries[*(const uint32_t *)a].priority;
-	uint32_t right = entries[*(const uint32_t *)b].priority;
+	uint32_t left = *(const uint32_t *)a, right = *(const uint32_t *)b;
 
-	return (left < right) - (left > right);
+	if (entries[left].priority != entries[right].priority)
+		return entries[left].priority > entries[right].priority ? -1 : 1;
+	return (left > right) - (left < right);
 }
 
 static int most_selective_first(const void *a, const void *b)
@@ -179,9 +181,7 @@ static struct swerve_tcam *create(uint16_t key_bytes, const struct swerve_tcam_e
 	tcam->bytes = result_count * sizeof(*tcam->results);
 	for (size_t i = 0; i < result_count; i++)
 		tcam->results[i] = i < count ? (uint32_t)i : SWERVE_TCAM_MISS;
-	/* This sort is stable, which keeps the first among equals ahead. */
-	g_qsort_with_data(tcam->results, (int)count, sizeof(*tcam->results), best_first,
-	                  (gpointer)entries);
+	qsort_r(tcam->results, count, sizeof(*tcam->results), best_first, (void *)entries);
 
 	/* Rows of one word are small enough never to be split. */
 	size_t max_whole =

@@ -4,6 +4,7 @@
 #include <time.h>
 
 #include <glib.h>
+#include <rte_bitops.h>
 #include <rte_mbuf_core.h>
 
 #include "util/clock.h"
