@@ -30,8 +30,10 @@ def clone(module_sandbox):
     trusting = module_sandbox.write("gitconfig", "[safe]\ndirectory = *\n")
     run("git", "clone", "--quiet", ROOT, folder,
         env=os.environ | {"GIT_CONFIG_GLOBAL": str(trusting)})
-    run("env", "-C", folder, "DEB_BUILD_OPTIONS=noopt nostrip parallel=2", "DEB_CFLAGS_APPEND=-g0",
-        "dpkg-buildpackage", "--build=binary", "--no-sign", timeout=BUILD_SECONDS)
+    done = run("env", "-C", folder, "DEB_BUILD_OPTIONS=noopt nostrip parallel=2",
+               "DEB_CFLAGS_APPEND=-g0", "dpkg-buildpackage", "--build=binary", "--no-sign",
+               timeout=BUILD_SECONDS)
+    assert re.findall(r"(?i).*warning:.*", done.stdout + done.stderr) == []
     return folder
 
 
@@ -73,7 +75,7 @@ def test_it_runs_a_lab_from_outside_the_checkout(sandbox, request, kind):
 
 
 def test_the_units_commands_start_and_reload_a_switch(sandbox, package):
-    text = (package / "lib/systemd/system/swerve.service").read_text("utf-8")
+    text = next(package.glob("**/lib/systemd/system/swerve.service")).read_text("utf-8")
     unit = dict(line.split("=", 1) for line in text.splitlines() if "=" in line)
     file = sandbox.write("swerve.yaml", one_switch([{"name": "a", "vdev": "net_null0,no-rx=1"}]))
 
