@@ -27,6 +27,12 @@ prints a table, or one JSON object with *--json*.
 	Validates a file, and reports its TCAM size, its largest header and the
 	MTU that its links need.
 
+*doctor* _FILE_ [*--switch* _NAME_]
+	Says whether this machine can run a switch: hugepages, IOMMU, drivers and
+	bindings, NUMA placement, cores and MTU. It changes nothing, gives the
+	command that cures each finding, and exits with 1 if the switch would not
+	start.
+
 *ctl* [*--socket* _PATH_] *show* _TABLE_
 	Shows a running switch's *ports*, *groups*, *rules*, *routes*, *paths*,
 	*neighbours*, *macs*, *bfd*, *drops*, *events* or *status*.

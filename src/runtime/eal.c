@@ -12,6 +12,7 @@
 #include <rte_log.h>
 
 #include "runtime/cpus.h"
+#include "runtime/hugepages.h"
 #include "runtime/log.h"
 
 #define MEGABYTE ((size_t)1 << 20)
@@ -75,16 +76,40 @@ static size_t megabytes_for(size_t bytes)
 
 static int check_nodes(const struct eal_needs *needs, struct swerve_error *error)
 {
-	for (int node = 0; node < MAX_NODES; node++) {
+	int result = 0;
+
+	/* Backwards, so that the error is the first node's. */
+	for (int node = MAX_NODES - 1; node >= 0; node--) {
 		size_t megabytes = megabytes_for(needs->node_bytes[node]);
 
-		if (needs->node_bytes[node] > 0 && numa_free_bytes(node) < megabytes * MEGABYTE)
-			return error_set(error,
-			                 "pci ports need %zu MB of free hugepages on NUMA node %d: "
-			                 "reserve them with 'echo %zu > " NODE_FOLDER
-			                 "/hugepages/hugepages-2048kB/nr_hugepages'",
-			                 megabytes, node, megabytes / 2, node);
+		if (needs->node_bytes[node] == 0 || numa_free_bytes(node) >= megabytes * MEGABYTE)
+			continue;
+
+		g_autofree char *cure = hugepages_node_command(node, megabytes * MEGABYTE);
+
+		error_set(error, "pci ports need %zu MB of free hugepages on NUMA node %d",
+		          megabytes, node);
+		result = findings_fail(needs->findings, error, (struct position){0}, cure);
 	}
+	return result;
+}
+
+static int fail_hugepages(const struct eal_needs *needs, struct swerve_error *error)
+{
+	size_t megabytes = megabytes_for(needs->bytes);
+	g_autofree char *cure = hugepages_command(megabytes * MEGABYTE);
+
+	error_set(error, "pci ports need %zu MB of free hugepages", megabytes);
+	return findings_fail(needs->findings, error, (struct position){0}, cure);
+}
+
+int eal_check_hugepages(const struct eal_needs *needs, struct swerve_error *error)
+{
+	if (check_nodes(needs, error) < 0)
+		return -1;
+	if (needs->pci_devices[0] != NULL &&
+	    !hugepages_suffice(megabytes_for(needs->bytes) * MEGABYTE))
+		return fail_hugepages(needs, error);
 	return 0;
 }
 
@@ -115,16 +140,12 @@ static int add_memory_args(GPtrArray *args, const struct eal_needs *needs, int *
 
 	if (huge && !user_gave(needs, OPTIONS("--huge-", "--socket-mem", "--numa-mem",
 	                                      "--legacy-mem", "--in-memory"))) {
-		if (check_nodes(needs, error) < 0)
+		if (eal_check_hugepages(needs, error) < 0)
 			return -1;
 		*turn = claim_hugepages(megabytes * MEGABYTE);
 		huge = *turn >= 0;
 		if (!huge && needs->pci_devices[0] != NULL)
-			return error_set(
-				error,
-				"pci ports need %zu MB of free hugepages: reserve them with "
-				"'sysctl vm.nr_hugepages=%zu'",
-				megabytes, megabytes / 2);
+			return fail_hugepages(needs, error);
 		if (!huge)
 			add(args, "--no-huge");
 	}

@@ -5,6 +5,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+#include "runtime/findings.h"
 #include "runtime/numa.h"
 #include "util/error.h"
 
@@ -14,8 +15,11 @@ struct eal_needs {
 	char **pci_devices; /* ends with NULL; any of them needs hugepages */
 	bool verbose;
 	char **user_args; /* ends with NULL; each replaces ours on the same subject */
+	struct findings *findings; /* or NULL */
 };
 
+/* Fails if the devices need more hugepages than are free. It keeps none. */
+int eal_check_hugepages(const struct eal_needs *needs, struct swerve_error *error);
 int eal_start(const struct eal_needs *needs, struct swerve_error *error);
 void eal_stop(void);
 

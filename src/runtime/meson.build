@@ -7,4 +7,6 @@ system_sources += files('numa.c', 'control/sensing.c', 'control/unplug.c', 'data
 subdir('openflow')
 system_sources += files('control/reload.c')
 subdir('observe')
+system_sources += files('findings.c', 'hugepages.c')
+subdir('doctor')
 subdir('ports')

@@ -60,7 +60,7 @@ static int knock(const struct sockaddr_un *address)
 	return errno;
 }
 
-int unix_socket_vacate(const char *path, struct swerve_error *error)
+int unix_socket_check(const char *path, struct swerve_error *error)
 {
 	struct sockaddr_un address;
 	struct stat status;
@@ -79,10 +79,20 @@ int unix_socket_vacate(const char *path, struct swerve_error *error)
 	if (answer == 0 || answer == EPROTOTYPE)
 		return error_set(
 			error, "socket '%s' is in use: stop the process that listens on it", path);
-	if (answer != ECONNREFUSED || unlink(path) < 0)
+	if (answer != ECONNREFUSED)
+		return error_set(error, "cannot tell whether socket '%s' is in use: %s", path,
+		                 g_strerror(answer));
+	return 1;
+}
+
+int unix_socket_vacate(const char *path, struct swerve_error *error)
+{
+	int stale = unix_socket_check(path, error);
+
+	if (stale > 0 && unlink(path) < 0)
 		return error_set(error, "cannot replace socket '%s': %s: remove it", path,
 		                 g_strerror(errno));
-	return 0;
+	return MIN(stale, 0);
 }
 
 int unix_socket_listen(const char *path, struct swerve_error *error)

@@ -10,12 +10,14 @@ int close_and_fail(int fd);
 /* Returns a descriptor whose calls give up after timeout_s, or -1 with errno set. */
 int unix_socket_connect(const char *path, int timeout_s);
 
+/* Returns 0 if the path is free, 1 if it has a socket that no process holds, and else -1. */
+int unix_socket_check(const char *path, struct swerve_error *error);
 /* Makes the path ready to bind: removes a socket that no process holds, and nothing else. */
 int unix_socket_vacate(const char *path, struct swerve_error *error);
 
 /* Returns a non-blocking listener that only its owner and group can reach, or -1. */
 int unix_socket_listen(const char *path, struct swerve_error *error);
-/* For after the listener is closed. Leaves whatever has taken the path meanwhile. */
+/* The same, in silence. After a listener is closed, it leaves whatever has taken the path. */
 void unix_socket_remove(const char *path);
 
 #endif

@@ -31,6 +31,15 @@ static bool has_privilege(void)
 	return (held >> CAP_NET_ADMIN & 1) && (held >> CAP_SYS_ADMIN & 1);
 }
 
+static int fail_queues(const struct port *port, const char *cause, const char *kind, unsigned count,
+                       struct swerve_error *error)
+{
+	g_autofree char *setting = g_strdup_printf("%s %u", kind, count);
+	g_autofree char *cure = iface_command(port, "ethtool -L", setting);
+
+	return port_error_with_cure(port, error, cure, "'%s' %s", port->device, cause);
+}
+
 /* A queue without a socket would hand its share of the traffic to the kernel. */
 static int count_queues(struct port *port, struct swerve_error *error)
 {
@@ -38,14 +47,12 @@ static int count_queues(struct port *port, struct swerve_error *error)
 
 	iface_rx_queues(port->iface, &combined, &separate);
 	if (combined > MAX_QUEUES)
-		return port_error(port, error,
-		                  "'%s' has too many queues: run 'ethtool -L %s combined %u'",
-		                  port->device, port->device, port_queues(port));
+		return fail_queues(port, "has too many queues", "combined", port_queues(port),
+		                   error);
 	if (separate > (combined == 0))
-		return port_error(port, error,
-		                  "DPDK uses only the combined queues of '%s', or else one: run "
-		                  "'ethtool -L %s rx %d'",
-		                  port->device, port->device, combined == 0);
+		return fail_queues(
+			port, "has receive queues that are not combined, which DPDK cannot use",
+			"rx", combined == 0, error);
 	port->rx_queues = MAX(combined, 1);
 	return 0;
 }
@@ -55,10 +62,10 @@ static int af_xdp_prepare(struct port *port, struct swerve_error *error)
 	if (devargs_check_device(port, error) < 0 || iface_claim(port, error) < 0)
 		return -1;
 	if (!has_privilege())
-		return port_error(
-			port, error,
-			"no permission to use af_xdp on '%s': run as root, or use 'driver: "
-			"af_packet'",
+		return port_error_with_cure(
+			port, error, PORT_ROOT_CURE,
+			"no permission to use af_xdp on '%s' (it must run as root, unlike 'driver: "
+			"af_packet')",
 			port->device);
 	if (port->environment->frame_bytes > MAX_FRAME_BYTES)
 		return port_error(
@@ -71,7 +78,7 @@ static int af_xdp_prepare(struct port *port, struct swerve_error *error)
 	port->owns_pool = true;
 	port->rx_mbufs = port->rx_queues * QUEUE_MBUFS;
 	port->tx_mbufs = port_handoff_mbufs(port);
-	return xdp_program_vacate(port, error);
+	return xdp_program_check(port, error);
 }
 
 /* The process's AF_XDP sockets, in the order of their descriptors. */
@@ -112,7 +119,7 @@ static void find_sockets(const struct port *port, const GArray *before)
 
 static int start_device(struct port *port, struct swerve_error *error)
 {
-	int program = xdp_program_file(port, error);
+	int program = xdp_program_vacate(port, error) < 0 ? -1 : xdp_program_file(port, error);
 
 	if (program < 0)
 		return -1;

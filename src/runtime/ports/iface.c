@@ -50,10 +50,11 @@ int iface_claim(struct port *port, struct swerve_error *error)
 	int fd = socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 
 	if (fd < 0 && (errno == EPERM || errno == EACCES))
-		return port_error(port, error,
-		                  "no permission to open interface '%s': run as root, or with "
-		                  "CAP_NET_RAW and CAP_NET_ADMIN",
-		                  port->device);
+		return port_error_with_cure(
+			port, error, PORT_ROOT_CURE,
+			"no permission to open interface '%s' (it must run as root, or with "
+			"CAP_NET_RAW and CAP_NET_ADMIN)",
+			port->device);
 	if (fd < 0)
 		return port_error(port, error, "cannot open a packet socket: %s",
 		                  g_strerror(errno));
@@ -104,7 +105,7 @@ static int take_mark(const struct iface *iface)
 
 int iface_check_unmarked(const struct iface *iface)
 {
-	int fd = take_mark(iface);
+	int fd = iface->mark >= 0 ? dup(iface->mark) : take_mark(iface);
 
 	if (fd < 0)
 		return errno == EADDRINUSE ? -EEXIST : -errno;
@@ -121,25 +122,45 @@ void iface_mark(const struct port *port)
 		            port->spec->name, port->device);
 }
 
-void iface_fit_mtu(const struct port *port)
+char *iface_command(const struct port *port, const char *before, const char *after)
+{
+	g_autofree char *name = findings_quote(port->device);
+
+	return g_strjoin(" ", before, name, after, NULL);
+}
+
+int iface_check_mtu(const struct port *port)
 {
 	const struct port_spec *spec = port->spec;
 	struct ifreq request = {0};
 
 	if (ask(port->iface, SIOCGIFMTU, &request) < 0 || request.ifr_mtu >= spec->mtu)
-		return;
-
+		return 0;
 	/* An edge port that asks for no more than the default leaves its owner's choice alone. */
-	if (spec->role != PORT_FABRIC && spec->mtu <= ETH_DATA_LEN)
-		log_warning("port %s: %s has MTU %d, so longer frames will be lost: raise it, or "
-		            "give the port 'mtu: %d'",
-		            spec->name, port->device, request.ifr_mtu, request.ifr_mtu);
-	else if (set_mtu(port->iface, spec->mtu) == 0)
-		port->iface->original_mtu = request.ifr_mtu;
+	if (spec->role == PORT_FABRIC || spec->mtu > ETH_DATA_LEN)
+		return request.ifr_mtu;
+
+	g_autofree char *setting = g_strdup_printf("mtu %u", spec->mtu);
+	g_autofree char *cure = iface_command(port, "ip link set dev", setting);
+
+	port_warn(port, cure, "%s has MTU %d and the port %u, so longer frames will be lost",
+	          port->device, request.ifr_mtu, spec->mtu);
+	return 0;
+}
+
+void iface_fit_mtu(const struct port *port)
+{
+	const struct port_spec *spec = port->spec;
+	int mtu = iface_check_mtu(port);
+
+	if (mtu == 0)
+		return;
+	if (set_mtu(port->iface, spec->mtu) == 0)
+		port->iface->original_mtu = mtu;
 	else
 		log_warning("port %s: cannot raise the MTU of %s from %d to %u, so full-size "
 		            "packets may be lost: %s",
-		            spec->name, port->device, request.ifr_mtu, spec->mtu,
+		            spec->name, port->device, mtu, spec->mtu,
 		            errno == EPERM ? "that needs CAP_NET_ADMIN"
 		                           : "the device refuses it; lower the edge ports' 'mtu'");
 }

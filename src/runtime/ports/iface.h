@@ -26,10 +26,15 @@ int iface_claim(struct port *port, struct swerve_error *error);
 /* Leaves the interface as it was found. Takes NULL. */
 void iface_release(struct iface *iface);
 
+/* A shell command with the interface's name between its two parts. The caller frees it. */
+char *iface_command(const struct port *port, const char *before, const char *after);
+
 /* Tells any later swerve that the interface is taken, and logs it if an earlier one has it. */
 void iface_mark(const struct port *port);
-/* Returns 0 if no swerve has marked it, -EEXIST if one has, and else -errno. */
+/* Returns 0 if no other swerve has marked it, -EEXIST if one has, and else -errno. */
 int iface_check_unmarked(const struct iface *iface);
+/* Returns the interface's MTU if iface_fit_mtu() would raise it. Warns of one left too small. */
+int iface_check_mtu(const struct port *port);
 /* Raises the interface's MTU where the port needs more, or logs why not. */
 void iface_fit_mtu(const struct port *port);
 /* Lasts as long as the socket, so not even a crash leaves it on. Returns -1 and sets errno. */

@@ -2,7 +2,6 @@
 
 #include <linux/bpf.h>
 
-#include "runtime/log.h"
 #include "runtime/ports/pool.h"
 
 /* For packets that wait in the core, such as for a neighbour's address. */
@@ -123,8 +122,9 @@ void memory_check_cores(const struct ports *ports, const struct switch_spec *spe
 		for (uint32_t i = 0; i < spec->core_count && !near; i++)
 			near = numa_has_core(port->node, spec->cores[i]);
 		if (!near)
-			log_warning("port %s: %s is on NUMA node %d and no worker is, which costs "
-			            "speed: 'lscpu' lists that node's cores",
-			            port->spec->name, port->device, port->node);
+			port_warn(port, NULL,
+			          "%s is on NUMA node %d and no worker is, which costs "
+			          "speed: 'lscpu' lists that node's cores",
+			          port->device, port->node);
 	}
 }

@@ -20,11 +20,9 @@ static int pci_prepare(struct port *port, struct swerve_error *error)
 {
 	g_autofree char *address = address_of(port);
 
-	if (pci_sysfs_check(port, address, error) < 0)
-		return -1;
 	port->node = pci_sysfs_node(address);
 	ethdev_count_mbufs(port);
-	return 0;
+	return pci_sysfs_check(port, address, error);
 }
 
 /* One callback serves them all: unregistering a device's own would remove the others' too. */

@@ -61,11 +61,17 @@ static int fail_unbound(const struct port *port, const char *address, const char
 	                                 : g_strdup_printf("belongs to the kernel's %s", driver);
 
 	if (isolation == ISOLATION_IOMMU || quirks->kernel_driver != NULL)
-		return port_error(port, error, "%s %s: run '%s'", address, state, command);
-	return port_error(port, error,
-	                  "%s %s, and has no IOMMU: turn it on in the firmware and boot with "
-	                  "'intel_iommu=on', or run '%s'",
-	                  address, state, command);
+		return port_error_with_cure(port, error, command, "%s %s", address, state);
+	return port_error_with_cure(
+		port, error, command,
+		"%s %s, and has no IOMMU (for one, turn it on in the firmware and boot "
+		"with 'intel_iommu=on')",
+		address, state);
+}
+
+static char *bind_to_vfio(const char *address)
+{
+	return quirks_bind_command(quirks_of_driver(""), ISOLATION_IOMMU, address);
 }
 
 /* VFIO hands out only whole IOMMU groups. */
@@ -76,13 +82,14 @@ static int check_group(const struct port *port, const char *address, struct swer
 
 	for (const char *other; members != NULL && (other = g_dir_read_name(members)) != NULL;) {
 		g_autofree char *driver = read_link(other, "driver");
+		g_autofree char *command = bind_to_vfio(other);
 
 		if (driver != NULL &&
 		    !g_strv_contains(ANY_OF("vfio-pci", "pci-stub", "pcieport"), driver))
-			return port_error(
-				port, error,
+			return port_error_with_cure(
+				port, error, command,
 				"%s shares its IOMMU group with %s, which the kernel's %s "
-				"holds: bind that to vfio-pci too, or use another slot",
+				"holds (if the machine needs that device, use another slot)",
 				address, other, driver);
 	}
 	return 0;
@@ -93,14 +100,14 @@ static int check_untranslated(const struct port *port, const char *address, cons
                               struct swerve_error *error)
 {
 	g_autofree char *type = read_attribute(address, "iommu_group/type");
+	g_autofree char *command = bind_to_vfio(address);
 
 	if (!g_str_has_prefix(type, "DMA"))
 		return 0;
-	return port_error(
-		port, error,
-		"%s is behind an IOMMU, where %s cannot work: run 'dpdk-devbind.py --bind "
-		"vfio-pci %s', or boot with 'iommu=pt'",
-		address, driver, address);
+	return port_error_with_cure(
+		port, error, command,
+		"%s is behind an IOMMU, where %s works only after a boot with 'iommu=pt'", address,
+		driver);
 }
 
 int pci_sysfs_check(const struct port *port, const char *address, struct swerve_error *error)
@@ -142,6 +149,20 @@ bool pci_sysfs_answers(const char *address)
 
 	close(fd);
 	return answers;
+}
+
+bool pci_sysfs_ids(const char *address, uint16_t *vendor, uint16_t *device)
+{
+	*vendor = read_id(address, "vendor");
+	*device = read_id(address, "device");
+	return *vendor != 0;
+}
+
+bool pci_sysfs_is_on(const char *address, const char *module)
+{
+	g_autofree char *driver = read_link(address, "driver");
+
+	return g_strcmp0(driver, module) == 0;
 }
 
 int pci_sysfs_node(const char *address)

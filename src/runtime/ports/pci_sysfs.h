@@ -11,6 +11,9 @@ const struct quirks *pci_sysfs_quirks(const char *address);
 enum isolation pci_sysfs_isolation(const char *address);
 /* Whether it is still in its slot. */
 bool pci_sysfs_answers(const char *address);
+/* Returns false if there is no such device. */
+bool pci_sysfs_ids(const char *address, uint16_t *vendor, uint16_t *device);
+bool pci_sysfs_is_on(const char *address, const char *module);
 /* Its NUMA node, or NODE_ANY if the machine has only one or does not say. */
 int pci_sysfs_node(const char *address);
 

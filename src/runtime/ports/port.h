@@ -12,6 +12,7 @@
 
 #include "model/network.h"
 #include "runtime/doorbell.h"
+#include "runtime/findings.h"
 #include "runtime/numa.h"
 
 struct rte_mempool;
@@ -23,6 +24,7 @@ struct rte_mempool;
 /* What all ports of a switch share. */
 struct port_environment {
 	const char *path; /* of the configuration, for errors */
+	struct findings *findings; /* NULL unless the ports are only being examined */
 	unsigned workers;
 	bool sleeps; /* the workers want to be woken by packets */
 	uint32_t frame_bytes; /* what an mbuf must hold: more than any port accepts */
@@ -70,7 +72,7 @@ struct port_driver {
 	bool is_ethdev;
 	bool reports_link; /* it rings the link bell for every change, and needs no quick poll */
 
-	/* Checks all that it can before DPDK starts. */
+	/* Checks all that it can before DPDK starts, and changes nothing. */
 	int (*prepare)(struct port *port, struct swerve_error *error);
 	int (*open)(struct port *port, struct swerve_error *error);
 	/* Also undoes an open() that failed. */
@@ -120,5 +122,13 @@ uint64_t port_misses_nothing(struct port *port);
 /* Names the port and its place in the file before the cause. Returns -1. */
 int port_error(const struct port *port, struct swerve_error *error, const char *format, ...)
 	__attribute__((format(printf, 3, 4)));
+/* The same, where a shell command is the cure. */
+int port_error_with_cure(const struct port *port, struct swerve_error *error, const char *cure,
+                         const char *format, ...) __attribute__((format(printf, 4, 5)));
+/* For what does not keep the switch from starting. `cure` is as in findings_warn(). */
+void port_warn(const struct port *port, const char *cure, const char *format, ...)
+	__attribute__((format(printf, 3, 4)));
+
+#define PORT_ROOT_CURE "sudo --shell"
 
 #endif

@@ -18,15 +18,49 @@ static const struct port_driver *const drivers[] = {
 	[PORT_VDEV] = &vdev_driver,
 };
 
+__attribute__((format(printf, 4, 0))) static int fail(const struct port *port,
+                                                      struct swerve_error *error, const char *cure,
+                                                      const char *format, va_list args)
+{
+	g_autofree char *cause = g_strdup_vprintf(format, args);
+
+	error_at(error, port->environment->path, port->spec->where, "port '%s': %s",
+	         port->spec->name, cause);
+	return findings_fail(port->environment->findings, error, port->spec->where, cure);
+}
+
 int port_error(const struct port *port, struct swerve_error *error, const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	fail(port, error, NULL, format, args);
+	va_end(args);
+	return -1;
+}
+
+int port_error_with_cure(const struct port *port, struct swerve_error *error, const char *cure,
+                         const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	fail(port, error, cure, format, args);
+	va_end(args);
+	return -1;
+}
+
+void port_warn(const struct port *port, const char *cure, const char *format, ...)
 {
 	va_list args;
 
 	va_start(args, format);
 	g_autofree char *cause = g_strdup_vprintf(format, args);
 	va_end(args);
-	return error_at(error, port->environment->path, port->spec->where, "port '%s': %s",
-	                port->spec->name, cause);
+
+	g_autofree char *problem = g_strdup_printf("port %s: %s", port->spec->name, cause);
+
+	findings_warn(port->environment->findings, problem, port->spec->where, cure);
 }
 
 static int choose_drivers(struct ports *ports, struct swerve_error *error)
@@ -97,6 +131,7 @@ int ports_prepare(struct ports *ports, const struct swerve_network *network,
 	}
 	ports->environment = (struct port_environment){
 		.path = network->path,
+		.findings = ports->environment.findings,
 		.workers = MAX(spec->core_count, 1),
 		.sleeps = spec->idle == IDLE_SLEEP,
 		.frame_bytes = pool_frame_bytes(mtu + network->max_header_bytes),
@@ -104,8 +139,9 @@ int ports_prepare(struct ports *ports, const struct swerve_network *network,
 	if (choose_drivers(ports, error) < 0)
 		return -1;
 	for (struct port *port = ports->items; port < ports->items + ports->count; port++)
-		if (port->driver->prepare(port, error) < 0 ||
-		    check_unshared(ports, port, error) < 0)
+		if ((port->driver->prepare(port, error) < 0 ||
+		     check_unshared(ports, port, error) < 0) &&
+		    ports->environment.findings == NULL)
 			return -1;
 	memory_check_cores(ports, spec);
 	return 0;

@@ -15,7 +15,10 @@ struct ports {
 	struct doorbell removal_bell; /* rung when a port's device has been removed */
 };
 
-/* Checks each port's device, before DPDK starts. ports_close() undoes it, even if it fails. */
+/*
+ * Checks each port's device, before DPDK starts. If environment.findings is set, it goes on past a
+ * device that fails. ports_close() undoes it, even if it fails.
+ */
 int ports_prepare(struct ports *ports, const struct swerve_network *network,
                   const struct switch_spec *spec, struct swerve_error *error);
 int ports_open(struct ports *ports, struct doorbell *link_bell, struct swerve_error *error);

@@ -146,7 +146,7 @@ static int vhost_prepare(struct port *port, struct swerve_error *error)
 			port, error,
 			"cannot create socket '%s': %s: use a folder that you may write to",
 			port->device, g_strerror(errno));
-	if (unix_socket_vacate(port->device, &cause) < 0)
+	if (unix_socket_check(port->device, &cause) < 0)
 		return port_error(
 			port, error,
 			"%s, give 'vhost' another path, or connect to a guest that listens "
@@ -166,6 +166,8 @@ static int start_socket(struct port *port)
 	bool client = port->spec->settings.vhost_client;
 	struct vhost *vhost = port->state;
 
+	if (!client)
+		unix_socket_remove(port->device);
 	G_LOCK(open_ports);
 	open_ports[port->index] = port;
 	G_UNLOCK(open_ports);

@@ -105,49 +105,60 @@ static int check_orphaned(const struct port *port, const struct attached *progra
 	return result < 0 ? result : try_first_slot(program);
 }
 
-static int remove_leftover(const struct port *port, const struct attached *program,
-                           struct swerve_error *error)
+/* Succeeds if the interface has no program, or one whose switch has surely ended. */
+static int find_leftover(const struct port *port, struct attached *program,
+                         struct swerve_error *error)
 {
-	LIBBPF_OPTS(bpf_xdp_attach_opts, only, .old_prog_fd = program->fd);
+	g_autofree char *cure = iface_command(port, "ip link set dev", "xdp off");
+	int result = find_attached(port, program);
 
+	/* DPDK's driver detaches whatever is there when it fails to attach its own. */
+	if (result < 0)
+		return port_error(port, error, "cannot tell whether '%s' has an XDP program: %s",
+		                  port->device, g_strerror(-result));
+	if (program->info.id == 0)
+		return 0;
 	if (strcmp(program->info.name, PROGRAM_NAME) != 0)
-		return port_error(
-			port, error,
-			"'%s' already has the XDP program '%s' (id %u): stop what attached "
-			"it, run 'ip link set dev %s xdp off', or use 'driver: af_packet'",
-			port->device, program->info.name, program->info.id, port->device);
-
-	int owner = check_orphaned(port, program);
-
-	if (owner == -EEXIST)
+		return port_error_with_cure(
+			port, error, cure,
+			"'%s' already has the XDP program '%s' (id %u; to keep it, use 'driver: "
+			"af_packet')",
+			port->device, program->info.name, program->info.id);
+	result = check_orphaned(port, program);
+	if (result == -EEXIST)
 		return port_error(port, error, "another switch is running on '%s': stop it first",
 		                  port->device);
-	if (owner < 0)
-		return port_error(
-			port, error,
-			"cannot tell whether a switch still uses the XDP program on '%s': "
-			"%s: if none does, run 'ip link set dev %s xdp off'",
-			port->device, g_strerror(-owner), port->device);
-	if (bpf_xdp_detach(port->iface->index, XDP_FLAGS_REPLACE, &only) < 0)
-		return port_error(
-			port, error,
-			"cannot remove the XDP program that a switch left on '%s': %s: run "
-			"'ip link set dev %s xdp off'",
-			port->device, g_strerror(errno), port->device);
+	if (result < 0)
+		return port_error_with_cure(
+			port, error, cure,
+			"cannot tell whether a switch still uses the XDP program on '%s' (%s), so "
+			"make sure that none does",
+			port->device, g_strerror(-result));
 	return 0;
+}
+
+int xdp_program_check(const struct port *port, struct swerve_error *error)
+{
+	struct attached program;
+	int result = find_leftover(port, &program, error);
+
+	close_if_open(program.fd);
+	return result;
 }
 
 int xdp_program_vacate(const struct port *port, struct swerve_error *error)
 {
+	g_autofree char *cure = iface_command(port, "ip link set dev", "xdp off");
 	struct attached program;
-	int result = find_attached(port, &program);
+	int result = find_leftover(port, &program, error);
+	LIBBPF_OPTS(bpf_xdp_attach_opts, only, .old_prog_fd = program.fd);
 
-	/* DPDK's driver detaches whatever is there when it fails to attach its own. */
-	if (result < 0)
-		result = port_error(port, error, "cannot tell whether '%s' has an XDP program: %s",
-		                    port->device, g_strerror(-result));
-	else if (program.info.id != 0)
-		result = remove_leftover(port, &program, error);
+	if (result == 0 && program.info.id != 0 &&
+	    bpf_xdp_detach(port->iface->index, XDP_FLAGS_REPLACE, &only) < 0)
+		result = port_error_with_cure(
+			port, error, cure,
+			"cannot remove the XDP program that a switch left on '%s': %s",
+			port->device, g_strerror(errno));
 	close_if_open(program.fd);
 	return result;
 }

@@ -1,0 +1,1 @@
+system_sources += files('doctor.c', 'interface.c', 'plugins.c')
