@@ -18,4 +18,5 @@ xdp_bytes = custom_target('xdp_filter.inc',
 static_library('xdp_filter_lint', 'xdp_filter.bpf.c', dependencies: libbpf, build_by_default: false)
 
 system_sources += [xdp_bytes, files('af_packet.c', 'af_xdp.c', 'ethdev.c', 'iface.c', 'memory.c',
-  'pci.c', 'pci_sysfs.c', 'pool.c', 'ports.c', 'removed.c', 'vdev.c', 'vhost.c', 'xdp_program.c')]
+  'pci.c', 'pci_sysfs.c', 'pool.c', 'ports.c', 'quirks.c', 'removed.c', 'vdev.c',
+  'vhost.c', 'xdp_program.c')]

@@ -2,11 +2,13 @@
 
 #include <fcntl.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 #include <glib.h>
 
 #define DEVICES "/sys/bus/pci/devices"
+#define NO_IOMMU_MODE "/sys/module/vfio/parameters/enable_unsafe_noiommu_mode"
 #define ANY_OF(...) ((const char *const[]){__VA_ARGS__, NULL})
 
 /* The last part of the name that a device's link points to, or NULL. The caller frees it. */
@@ -27,25 +29,43 @@ static char *read_attribute(const char *address, const char *name)
 	return g_file_get_contents(path, &text, NULL, NULL) ? g_strstrip(text) : g_strdup("");
 }
 
+static uint16_t read_id(const char *address, const char *name)
+{
+	g_autofree char *text = read_attribute(address, name);
+
+	return (uint16_t)strtoul(text, NULL, 16);
+}
+
+const struct quirks *pci_sysfs_quirks(const char *address)
+{
+	return quirks_of_pci(read_id(address, "vendor"), read_id(address, "device"));
+}
+
+enum isolation pci_sysfs_isolation(const char *address)
+{
+	g_autofree char *group = read_link(address, "iommu_group");
+
+	if (group != NULL)
+		return ISOLATION_IOMMU;
+	return access(NO_IOMMU_MODE, F_OK) == 0 ? ISOLATION_NONE_BUT_VFIO : ISOLATION_NONE;
+}
+
 static int fail_unbound(const struct port *port, const char *address, const char *driver,
                         struct swerve_error *error)
 {
-	g_autofree char *group = read_link(address, "iommu_group");
+	const struct quirks *quirks = pci_sysfs_quirks(address);
+	enum isolation isolation = pci_sysfs_isolation(address);
+	g_autofree char *command = quirks_bind_command(quirks, isolation, address);
 	g_autofree char *state = driver == NULL
 	                                 ? g_strdup("is bound to no driver")
 	                                 : g_strdup_printf("belongs to the kernel's %s", driver);
 
-	if (group != NULL)
-		return port_error(port, error,
-		                  "%s %s: run 'modprobe vfio-pci' and 'dpdk-devbind.py --bind "
-		                  "vfio-pci %s'",
-		                  address, state, address);
-	return port_error(
-		port, error,
-		"%s %s, and has no IOMMU, which vfio-pci needs: turn it on in the firmware "
-		"and boot with 'intel_iommu=on', or run 'modprobe uio_pci_generic' and "
-		"'dpdk-devbind.py --bind uio_pci_generic %s'",
-		address, state, address);
+	if (isolation == ISOLATION_IOMMU || quirks->kernel_driver != NULL)
+		return port_error(port, error, "%s %s: run '%s'", address, state, command);
+	return port_error(port, error,
+	                  "%s %s, and has no IOMMU: turn it on in the firmware and boot with "
+	                  "'intel_iommu=on', or run '%s'",
+	                  address, state, command);
 }
 
 /* VFIO hands out only whole IOMMU groups. */
@@ -95,13 +115,17 @@ int pci_sysfs_check(const struct port *port, const char *address, struct swerve_
 			address);
 	if (driver == NULL)
 		return fail_unbound(port, address, NULL, error);
+
+	const char *shared_with = pci_sysfs_quirks(address)->kernel_driver;
+
+	if (shared_with != NULL)
+		return strcmp(driver, shared_with) == 0
+		               ? 0
+		               : fail_unbound(port, address, driver, error);
 	if (g_str_has_suffix(driver, "vfio-pci") || g_str_has_suffix(driver, "vfio_pci"))
 		return check_group(port, address, error);
 	if (g_strv_contains(ANY_OF("uio_pci_generic", "igb_uio"), driver))
 		return check_untranslated(port, address, driver, error);
-	/* DPDK shares these devices with their kernel drivers. */
-	if (g_strv_contains(ANY_OF("mlx4_core", "mlx5_core", "mana"), driver))
-		return 0;
 	return fail_unbound(port, address, driver, error);
 }
 

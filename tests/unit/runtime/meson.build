@@ -1,4 +1,5 @@
 unit_tests += {
   'liveness': files('test_liveness.c'),
   'offload': files('test_offload.c'),
+  'quirks': files('test_quirks.c'),
 }
