@@ -1,4 +1,4 @@
-/* A running switch's log: timestamped lines on standard error. For the control thread only. */
+/* A running switch's log: timestamped lines on standard error. Not for workers or the monitor. */
 #ifndef SWERVE_RUNTIME_LOG_H
 #define SWERVE_RUNTIME_LOG_H
 

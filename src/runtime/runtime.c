@@ -9,10 +9,10 @@
 
 #include "pipeline/switch.h"
 #include "runtime/control/journal.h"
+#include "runtime/control/keeper.h"
 #include "runtime/control/reload.h"
 #include "runtime/control/sensing.h"
 #include "runtime/control/server.h"
-#include "runtime/control/unplug.h"
 #include "runtime/cpus.h"
 #include "runtime/eal.h"
 #include "runtime/log.h"
@@ -33,7 +33,7 @@ struct runtime {
 	struct journal *journal;
 	struct repair_watch *repairs;
 	struct evhttp *metrics; /* NULL unless the file asks for them */
-	struct unplugger *unplugger;
+	struct keepers *keepers;
 	struct event *overruns;
 	bool eal_started;
 };
@@ -157,7 +157,9 @@ static int start(struct runtime *runtime, struct swerve_error *error)
 	if (result < 0 || monitor_start(target->monitor, error) < 0 ||
 	    datapath_start(runtime->target.datapath, error) < 0)
 		return -1;
-	runtime->unplugger = unplugger_create(runtime->loop, target->ports, target->datapath);
+	runtime->keepers = keepers_start(runtime->loop, target->ports, target->datapath, error);
+	if (runtime->keepers == NULL)
+		return -1;
 	runtime->overruns = sensing_watch_overruns(runtime->loop, target);
 	runtime->journal = journal_create(runtime->loop, target);
 	runtime->repairs = repair_watch_create(runtime->loop, target->sw);
@@ -183,7 +185,7 @@ static void stop(struct runtime *runtime)
 		sensing_take_leave(runtime->target.sw);
 	datapath_stop(runtime->target.datapath);
 	monitor_stop(runtime->target.monitor);
-	unplugger_free(runtime->unplugger);
+	keepers_stop(runtime->keepers);
 	journal_free(runtime->journal);
 	channel_free(runtime->target.openflow);
 

@@ -47,6 +47,30 @@ static json_t *with_counter(json_t *row, struct counter counter)
 	return row;
 }
 
+static json_t *number_if_known(uint32_t number)
+{
+	return number != 0 ? json_integer(number) : json_null();
+}
+
+static void show_device(json_t *row, struct port *port)
+{
+	struct port_facts facts = {0};
+
+	port->driver->describe(port, &facts);
+	json_object_set_new(row, "device_driver",
+	                    facts.driver[0] != '\0'
+	                            ? string_from(g_utf8_make_valid(facts.driver, -1))
+	                            : json_null());
+	json_object_set_new(row, "link_source", json_string(facts.link_source));
+	json_object_set_new(row, "speed_mbps", number_if_known(facts.speed_mbps));
+	json_object_set_new(row, "device_mtu", number_if_known(facts.mtu));
+	set_number(row, "recoveries", port->recoveries);
+	set_number(row, "rx_missed", facts.drops.rx_missed);
+	set_number(row, "rx_errors", facts.drops.rx_errors);
+	set_number(row, "rx_no_buffer", facts.drops.rx_no_buffer);
+	set_number(row, "tx_errors", facts.drops.tx_errors);
+}
+
 void show_port(const struct control_target *target, unsigned index, GString *reply)
 {
 	struct port *port = &target->ports->items[index];
@@ -68,7 +92,7 @@ void show_port(const struct control_target *target, unsigned index, GString *rep
 	set_number(row, "rx_queues", port->rx_queues);
 	set_number(row, "tx_queues", port->tx_queues);
 	json_object_set_new(row, "link_interrupt", json_boolean(port->link_interrupt));
-	set_number(row, "rx_missed", port->driver->missed(port));
+	show_device(row, port);
 	show_row(reply, row);
 }
 

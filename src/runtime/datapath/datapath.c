@@ -155,6 +155,12 @@ void datapath_wake_home(struct datapath *datapath)
 	doorbell_ring_if_armed(&datapath->pollers[0].bell);
 }
 
+void datapath_watch_again(struct datapath *datapath, const struct port *port)
+{
+	for (unsigned i = 0; i < datapath->count; i++)
+		poller_watch_again(&datapath->pollers[i], port);
+}
+
 void datapath_synchronize(struct datapath *datapath)
 {
 	uint64_t token = rte_rcu_qsbr_start(datapath->rcu);

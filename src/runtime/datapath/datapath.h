@@ -17,6 +17,8 @@ struct datapath *datapath_create(struct swerve_switch *sw, struct ports *ports,
 int datapath_start(struct datapath *datapath, struct swerve_error *error);
 /* Has the first worker run its timers, if it sleeps. Any thread may call this. */
 void datapath_wake_home(struct datapath *datapath);
+/* Lets a port whose device was attached anew wake its workers again. For that port's keeper. */
+void datapath_watch_again(struct datapath *datapath, const struct port *port);
 /* Waits out a grace period: until each burst and tick under way has ended. Wakes no sleeper. */
 void datapath_synchronize(struct datapath *datapath);
 /* Waits for the threads to end. Both take NULL. */

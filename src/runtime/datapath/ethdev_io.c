@@ -1,9 +1,36 @@
 /* Receiving and sending on an ethdev. */
+#include <poll.h>
+
 #include <rte_ethdev.h>
 
 #include "runtime/datapath/offload.h"
+#include "runtime/datapath/packet_socket.h"
 #include "runtime/datapath/unchain.h"
 #include "runtime/ports/ethdev.h"
+#include "runtime/ports/iface.h"
+
+#define CLAIMS (RTE_MBUF_F_RX_IP_CKSUM_MASK | RTE_MBUF_F_RX_RSS_HASH)
+#define SHORTEST_FRAME (RTE_ETHER_MIN_LEN - RTE_ETHER_CRC_LEN)
+
+/*
+ * Leaves only the claims that hold for the frame's first IP header. Intel's drivers call a checksum
+ * good where the NIC has seen none, such as behind a repair header; in a tunnel, a claim may be
+ * about the inner packet; and virtio's vector path leaves those of the mbuf's last use.
+ */
+static void vet_flags(const struct ethdev *ethdev, struct rte_mbuf **mbufs, uint16_t count)
+{
+	for (uint16_t i = 0; i < count; i++) {
+		struct rte_mbuf *mbuf = mbufs[i];
+		uint32_t type = mbuf->packet_type & RTE_PTYPE_TUNNEL_MASK ? 0 : mbuf->packet_type;
+		uint64_t sound = 0;
+
+		if (RTE_ETH_IS_IPV4_HDR(type) && !(mbuf->ol_flags & RTE_MBUF_F_RX_IP_CKSUM_BAD))
+			sound = RTE_MBUF_F_RX_IP_CKSUM_GOOD | RTE_MBUF_F_RX_RSS_HASH;
+		else if (RTE_ETH_IS_IPV6_HDR(type))
+			sound = RTE_MBUF_F_RX_RSS_HASH;
+		mbuf->ol_flags &= ~CLAIMS | (sound & ethdev->offered_flags);
+	}
+}
 
 uint16_t ethdev_receive(struct port *port, uint16_t queue, struct rte_mbuf **mbufs, uint16_t count)
 {
@@ -12,21 +39,83 @@ uint16_t ethdev_receive(struct port *port, uint16_t queue, struct rte_mbuf **mbu
 	count = rte_eth_rx_burst(ethdev->id, queue, mbufs, count);
 	if (!ethdev->single_segments)
 		unchain_burst(mbufs, count);
+	if (!ethdev->quirks->resets_mbufs)
+		vet_flags(ethdev, mbufs, count);
 	return count;
 }
 
-uint16_t ethdev_receive_from_kernel(struct port *port, uint16_t queue, struct rte_mbuf **mbufs,
-                                    uint16_t count)
+/* To the length that the NIC would have given it on the wire. */
+static void pad(struct rte_mbuf *mbuf)
 {
+	if (mbuf->data_off + SHORTEST_FRAME > mbuf->buf_len) {
+		memmove(mbuf->buf_addr, rte_pktmbuf_mtod(mbuf, void *), mbuf->data_len);
+		mbuf->data_off = 0;
+	}
+	memset(rte_pktmbuf_mtod_offset(mbuf, void *, mbuf->data_len), 0,
+	       SHORTEST_FRAME - mbuf->data_len);
+	mbuf->data_len = SHORTEST_FRAME;
+	mbuf->pkt_len = SHORTEST_FRAME;
+}
+
+/* Returns how many frames the device can take. It moves the others behind those. */
+static uint16_t fit_frames(const struct ethdev *ethdev, struct rte_mbuf **mbufs, uint16_t count)
+{
+	uint16_t fitting = 0;
+
+	for (uint16_t i = 0; i < count; i++) {
+		struct rte_mbuf *mbuf = mbufs[i];
+
+		if (unlikely(mbuf->data_len < ethdev->quirks->min_frame_bytes))
+			pad(mbuf);
+		if (unlikely(ethdev->max_frame_bytes != 0 &&
+		             mbuf->data_len > ethdev->max_frame_bytes))
+			continue;
+		mbufs[i] = mbufs[fitting];
+		mbufs[fitting++] = mbuf;
+	}
+	return fitting;
+}
+
+uint16_t ethdev_transmit(struct port *port, uint16_t queue, struct rte_mbuf **mbufs, uint16_t count)
+{
+	struct ethdev *ethdev = port->state;
+
+	if (ethdev->quirks->min_frame_bytes != 0 || ethdev->max_frame_bytes != 0)
+		count = fit_frames(ethdev, mbufs, count);
+
+	uint16_t sent = rte_eth_tx_burst(ethdev->id, queue, mbufs, count);
+	atomic_bool *seen =
+		sent > 0 ? &ethdev->tx_watches[queue].moved : &ethdev->tx_watches[queue].refused;
+
+	if (unlikely(!atomic_load_explicit(seen, memory_order_relaxed)) && count > 0)
+		atomic_store_explicit(seen, true, memory_order_relaxed);
+	return sent;
+}
+
+/*
+ * With zero copy, the driver answers an empty ring with a poll() of up to a second, to wake the
+ * NIC's own driver. This poll() wakes it as well.
+ */
+uint16_t af_xdp_receive(struct port *port, uint16_t queue, struct rte_mbuf **mbufs, uint16_t count)
+{
+	const struct ethdev *ethdev = port->state;
+	struct pollfd ring = {.fd = ethdev->sockets[queue], .events = POLLIN};
+
+	if (ethdev->zero_copy && (poll(&ring, 1, 0) <= 0 || !(ring.revents & POLLIN)))
+		return 0;
 	count = ethdev_receive(port, queue, mbufs, count);
 	for (uint16_t i = 0; i < count; i++)
 		offload_guess_checksum(rte_pktmbuf_mtod(mbufs[i], uint8_t *), mbufs[i]->data_len);
 	return count;
 }
 
-uint16_t ethdev_transmit(struct port *port, uint16_t queue, struct rte_mbuf **mbufs, uint16_t count)
+/*
+ * Without zero copy, the driver repeats its send() for as long as the interface is full. The kernel
+ * then copies each frame in any case, as it does for a packet socket, which gives up at once.
+ */
+uint16_t af_xdp_transmit(struct port *port, uint16_t queue, struct rte_mbuf **mbufs, uint16_t count)
 {
-	const struct ethdev *ethdev = port->state;
-
-	return rte_eth_tx_burst(ethdev->id, queue, mbufs, count);
+	if (((const struct ethdev *)port->state)->zero_copy)
+		return ethdev_transmit(port, queue, mbufs, count);
+	return packet_socket_transmit(port, queue, mbufs, count);
 }

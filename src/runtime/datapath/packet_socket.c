@@ -8,6 +8,8 @@
 #include <rte_ether.h>
 #include <rte_mbuf.h>
 
+#include "runtime/ports/iface.h"
+
 #define MAC_PAIR_BYTES ((size_t)2 * RTE_ETHER_ADDR_LEN)
 
 static struct tpacket2_hdr *current_slot(const struct packet_socket *sock)
@@ -147,11 +149,10 @@ static uint16_t send_frames(int fd, struct rte_mbuf **mbufs, uint16_t count)
 uint16_t packet_socket_transmit(struct port *port, uint16_t queue __rte_unused,
                                 struct rte_mbuf **mbufs, uint16_t count)
 {
-	const struct packet_socket *sock = port->state;
 	uint16_t sent = 0;
 
 	while (sent < count) {
-		uint16_t more = send_frames(sock->fd, mbufs + sent, count - sent);
+		uint16_t more = send_frames(port->iface->fd, mbufs + sent, count - sent);
 
 		sent += more;
 		if (more > 0)

@@ -25,6 +25,7 @@ struct packet_socket {
 
 uint16_t packet_socket_receive(struct port *port, uint16_t queue, struct rte_mbuf **mbufs,
                                uint16_t count);
+/* It needs only the socket of port->iface: bound, and with PACKET_VNET_HDR. */
 uint16_t packet_socket_transmit(struct port *port, uint16_t queue, struct rte_mbuf **mbufs,
                                 uint16_t count);
 

@@ -57,6 +57,8 @@ void *poller_run(void *context);
 
 /* In sleep.c. The control thread calls this once the inputs are known. Sets errno on failure. */
 int poller_prepare_sleep(struct poller *poller);
+/* Any thread may call this. */
+void poller_watch_again(const struct poller *poller, const struct port *port);
 /* Between enabling and sleeping, the caller must look for packets once more. */
 void poller_enable_wake(struct poller *poller, bool enable);
 /* Sleeps until a packet may have come, and at most timeout_ns. idle_ns is how long none has. */

@@ -41,6 +41,16 @@ int poller_prepare_sleep(struct poller *poller)
 	return 0;
 }
 
+void poller_watch_again(const struct poller *poller, const struct port *port)
+{
+	for (unsigned i = 0; i < poller->input_count; i++) {
+		const struct input *input = &poller->inputs[i];
+
+		if (input->port == port && input->interrupts)
+			watch(poller, port->driver->wake_fd(input->port, input->queue));
+	}
+}
+
 void poller_enable_wake(struct poller *poller, bool enable)
 {
 	for (unsigned i = 0; i < poller->input_count; i++) {

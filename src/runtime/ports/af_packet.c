@@ -13,6 +13,7 @@
 
 #include "runtime/datapath/packet_socket.h"
 #include "runtime/ports/iface.h"
+#include "runtime/ports/iface_facts.h"
 
 #define BLOCK_BYTES 65536
 #define RING_BYTES ((size_t)PACKET_SOCKET_SLOTS * PACKET_SOCKET_SLOT_BYTES)
@@ -129,6 +130,12 @@ static uint64_t af_packet_missed(struct port *port)
 	return sock->missed;
 }
 
+static void af_packet_describe(struct port *port, struct port_facts *facts)
+{
+	iface_describe(port, facts);
+	facts->drops.rx_missed = af_packet_missed(port);
+}
+
 const struct port_driver af_packet_driver = {
 	.name = "af_packet",
 	.prepare = iface_claim,
@@ -139,4 +146,5 @@ const struct port_driver af_packet_driver = {
 	.wake_fd = af_packet_wake_fd,
 	.carrier = af_packet_carrier,
 	.missed = af_packet_missed,
+	.describe = af_packet_describe,
 };

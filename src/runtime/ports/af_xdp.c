@@ -1,6 +1,8 @@
 /* Ports on a kernel interface through DPDK's net_af_xdp. */
 #include <errno.h>
 #include <linux/capability.h>
+#include <linux/if_packet.h>
+#include <linux/if_xdp.h>
 #include <stdlib.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
@@ -11,6 +13,7 @@
 #include "runtime/ports/devargs.h"
 #include "runtime/ports/ethdev.h"
 #include "runtime/ports/iface.h"
+#include "runtime/ports/iface_facts.h"
 #include "runtime/ports/xdp_program.h"
 
 /* The driver's fill, completion and transmit rings. It copies what comes from other pools. */
@@ -130,6 +133,27 @@ static int start_device(struct port *port, struct swerve_error *error)
 	return result;
 }
 
+static bool is_zero_copy(int socket)
+{
+	struct xdp_options options = {0};
+	socklen_t size = sizeof(options);
+
+	getsockopt(socket, SOL_XDP, XDP_OPTIONS, &options, &size);
+	return (options.flags & XDP_OPTIONS_ZEROCOPY) != 0;
+}
+
+/* For af_xdp_transmit(). With no protocol it receives nothing, and like XDP it skips the qdisc. */
+static int bind_packet_socket(const struct iface *iface)
+{
+	struct sockaddr_ll address = {.sll_family = AF_PACKET, .sll_ifindex = iface->index};
+	const int on = 1;
+
+	if (setsockopt(iface->fd, SOL_PACKET, PACKET_VNET_HDR, &on, sizeof(on)) < 0 ||
+	    setsockopt(iface->fd, SOL_PACKET, PACKET_QDISC_BYPASS, &on, sizeof(on)) < 0)
+		return -1;
+	return bind(iface->fd, (struct sockaddr *)&address, sizeof(address));
+}
+
 static int af_xdp_open(struct port *port, struct swerve_error *error)
 {
 	g_autoptr(GArray) before = list_sockets();
@@ -139,7 +163,14 @@ static int af_xdp_open(struct port *port, struct swerve_error *error)
 	if (iface_set_promiscuous(port->iface) < 0)
 		return port_error(port, error, "cannot make '%s' promiscuous: %s", port->device,
 		                  g_strerror(errno));
+	if (bind_packet_socket(port->iface) < 0)
+		return port_error(port, error, "cannot set up a packet socket on '%s': %s",
+		                  port->device, g_strerror(errno));
 	find_sockets(port, before);
+
+	struct ethdev *ethdev = port->state;
+
+	ethdev->zero_copy = is_zero_copy(ethdev->sockets[0]);
 	return 0;
 }
 
@@ -154,15 +185,22 @@ static bool af_xdp_carrier(struct port *port)
 	return iface_current_index(port->iface) == port->iface->index && iface_carrier(port->iface);
 }
 
+static void af_xdp_describe(struct port *port, struct port_facts *facts)
+{
+	ethdev_describe(port, facts);
+	iface_describe(port, facts);
+}
+
 const struct port_driver af_xdp_driver = {
 	.name = "af_xdp",
 	.is_ethdev = true,
 	.prepare = af_xdp_prepare,
 	.open = af_xdp_open,
 	.close = ethdev_close,
-	.receive = ethdev_receive_from_kernel,
-	.transmit = ethdev_transmit,
+	.receive = af_xdp_receive,
+	.transmit = af_xdp_transmit,
 	.wake_fd = af_xdp_wake_fd,
 	.carrier = af_xdp_carrier,
 	.missed = ethdev_missed,
+	.describe = af_xdp_describe,
 };

@@ -1,251 +1,118 @@
+/* Attaching a port's ethdev, and letting go of it. */
 #include "runtime/ports/ethdev.h"
 
+#include <semaphore.h>
+
 #include <glib.h>
+#include <rte_alarm.h>
+#include <rte_cycles.h>
 #include <rte_dev.h>
 #include <rte_ethdev.h>
 
 #include "runtime/log.h"
 
-static const enum rte_eth_event_type link_events[] = {RTE_ETH_EVENT_INTR_LSC,
-                                                      RTE_ETH_EVENT_INTR_RMV};
+/* DPDK's lists of devices have no lock of their own. */
+G_LOCK_DEFINE_STATIC(buses);
 
-/* Runs on one of DPDK's threads. */
-static int on_link_event(uint16_t id __rte_unused, enum rte_eth_event_type type, void *context,
-                         void *result __rte_unused)
+/* Some drivers give a device's ports names of their own. The first is then taken. */
+static bool find_port(const char *name, uint16_t *id)
 {
-	struct port *port = context;
+	struct rte_dev_iterator ports;
 
-	if (type == RTE_ETH_EVENT_INTR_RMV)
-		port_report_removal(port);
-	else
-		doorbell_ring(port->environment->link_bell);
-	return 0;
-}
-
-static uint16_t descriptors(uint16_t setting)
-{
-	return setting != 0 ? setting : ETHDEV_DESCRIPTORS;
-}
-
-void ethdev_count_mbufs(struct port *port)
-{
-	const struct device_settings *settings = &port->spec->settings;
-
-	/* Some drivers keep a burst beside the ring. */
-	port->rx_mbufs =
-		port_queues(port) * (descriptors(settings->rx_descriptors) + PORT_MAX_BURST);
-	port->tx_mbufs = port->environment->workers * descriptors(settings->tx_descriptors) +
-	                 port_handoff_mbufs(port);
+	if (rte_eth_dev_get_port_by_name(name, id) == 0)
+		return true;
+	if (rte_eth_iterator_init(&ports, name) < 0)
+		return false;
+	*id = rte_eth_iterator_next(&ports);
+	if (*id == RTE_MAX_ETHPORTS)
+		return false;
+	rte_eth_iterator_cleanup(&ports);
+	return true;
 }
 
 int ethdev_probe(struct port *port, const char *name, const char *devargs, const char *cure,
                  struct swerve_error *error)
 {
-	struct ethdev *ethdev = g_new0(struct ethdev, 1);
+	struct ethdev *ethdev = port->state;
+	struct rte_eth_dev_info info;
 
-	port->state = ethdev;
+	if (ethdev == NULL) {
+		port->state = ethdev = g_new0(struct ethdev, 1);
+		pthread_mutex_init(&ethdev->lock, NULL);
+	}
+	G_LOCK(buses);
+
 	/* The EAL has probed the PCI devices that it could, and any in the user's arguments. */
-	if (rte_eth_dev_get_port_by_name(name, &ethdev->id) < 0 &&
-	    (rte_dev_probe(devargs) < 0 || rte_eth_dev_get_port_by_name(name, &ethdev->id) < 0)) {
+	bool found = find_port(name, &ethdev->id) ||
+	             (rte_dev_probe(devargs) == 0 && find_port(name, &ethdev->id));
+
+	G_UNLOCK(buses);
+	if (!found || rte_eth_dev_info_get(ethdev->id, &info) != 0) {
 		port_error(port, error, "cannot open '%s': %s", port->device, cure);
 		return log_capture_error(error, "%s", error->message);
 	}
-	ethdev->probed = true;
-	for (size_t i = 0; i < RTE_DIM(link_events); i++)
-		rte_eth_dev_callback_register(ethdev->id, link_events[i], on_link_event, port);
+	ethdev->device = info.device;
+	ethdev->driver_name = info.driver_name;
+	ethdev->quirks = quirks_of_driver(info.driver_name);
+	ethdev_watch(port);
 	return 0;
 }
 
-/* Only a NIC enforces an MTU. A virtual device takes what fits its mbufs. */
-static uint32_t device_mtu(const struct port *port, const struct rte_eth_dev_info *info)
+static void post(void *semaphore)
 {
-	uint32_t most =
-		RTE_MIN(info->max_mtu, info->max_rx_pktlen - RTE_ETHER_HDR_LEN - RTE_ETHER_CRC_LEN);
-
-	if (port->spec->kind != PORT_PCI)
-		return RTE_MIN(most, (uint32_t)RTE_ETHER_MTU);
-	if (port->spec->mtu > most)
-		log_warning(
-			"port %s: cannot raise the MTU of %s past %u to %u, so full-size packets "
-			"may be lost: lower the edge ports' 'mtu'",
-			port->spec->name, port->device, most, port->spec->mtu);
-	return RTE_MIN(most, (uint32_t)RTE_MAX(port->spec->mtu, RTE_ETHER_MTU));
+	sem_post(semaphore);
 }
 
-/*
- * With the link interrupt on, DPDK answers a poll with what the last interrupt found. That makes up
- * for a late callback, but not for a missing interrupt, so these drivers' NICs are asked directly.
- */
-static const char *const misses_interrupts[] = {
-	"net_e1000_em", /* QEMU's e1000e loses some */
-	"net_ixgbe", /* the driver masks it for seconds after each change */
-	NULL,
-};
-
-static bool uses_link_interrupt(const struct port *port, const struct rte_eth_dev_info *info)
+/* A handler that is running cannot be unregistered, and one may just have reported the fault. */
+static void wait_for_interrupt_handlers(void)
 {
-	const enum link_interrupt asked = port->spec->settings.link_interrupt;
+	sem_t passed;
 
-	if ((*info->dev_flags & RTE_ETH_DEV_INTR_LSC) == 0) {
-		if (asked == LINK_INTERRUPT_ON)
-			log_warning("port %s: %s has no link interrupt, so it is polled",
-			            port->spec->name, port->device);
-		return false;
-	}
-	if (asked != LINK_INTERRUPT_UNSET)
-		return asked == LINK_INTERRUPT_ON;
-	/* A NIC may have only one vector, and a worker that sleeps needs it for packets. */
-	if (port->spec->kind == PORT_PCI && port->environment->sleeps)
-		return false;
-	return !g_strv_contains(misses_interrupts, info->driver_name);
+	sem_init(&passed, 0, 0);
+	if (rte_eal_alarm_set(1, post, &passed) == 0)
+		while (sem_wait(&passed) < 0)
+			continue;
+	sem_destroy(&passed);
 }
 
-/* The hashes that spread a NIC's flows over its queues, or 0. */
-static uint64_t rss_hashes(const struct port *port, const struct rte_eth_dev_info *info)
+/* A driver would wait out every one of its timeouts for a missing device, which takes minutes. */
+static _Thread_local bool impatient;
+
+static void delay(unsigned microseconds)
 {
-	if (port->spec->kind != PORT_PCI)
-		return 0;
-	return info->flow_type_rss_offloads & (RTE_ETH_RSS_IP | RTE_ETH_RSS_TCP | RTE_ETH_RSS_UDP);
+	if (!impatient)
+		rte_delay_us_block(microseconds);
 }
 
-static int choose_queues(struct port *port, const struct rte_eth_dev_info *info, unsigned queues,
-                         struct swerve_error *error)
+void ethdev_detach(struct port *port, bool gone)
 {
-	unsigned asked = port->spec->settings.queues;
-	unsigned workers = port->environment->workers;
-
-	if (asked > info->max_rx_queues)
-		return port_error(port, error,
-		                  "'%s' has too few receive queues: lower 'queues' to %u",
-		                  port->device, info->max_rx_queues);
-	if (rss_hashes(port, info) != 0) {
-		port->rx_queues = RTE_MIN(queues, info->max_rx_queues);
-		port->tx_queues = RTE_MIN(workers, info->max_tx_queues);
-		return 0;
-	}
-	/* Queues may come in pairs, and without RSS nothing says that a flow keeps to one. */
-	if (port->spec->kind == PORT_PCI && asked == 0)
-		queues = 1;
-	port->rx_queues = RTE_MIN(queues, info->max_rx_queues);
-	port->tx_queues = RTE_MIN(queues, info->max_tx_queues);
-	return 0;
-}
-
-static int check_descriptors(const struct port *port, const char *key, uint16_t asked,
-                             const struct rte_eth_desc_lim *limits, struct swerve_error *error)
-{
-	if (asked == 0 || (asked >= limits->nb_min && asked <= limits->nb_max))
-		return 0;
-	return port_error(port, error, "'%s' takes '%s' from %u to %u, not %u", port->device, key,
-	                  limits->nb_min, limits->nb_max, asked);
-}
-
-/* The switch needs no offload but RSS, so drivers can take their fastest paths. */
-static struct rte_eth_conf choose_settings(const struct port *port,
-                                           const struct rte_eth_dev_info *info)
-{
-	struct rte_eth_conf settings = {
-		.rxmode.mtu = device_mtu(port, info),
-		.intr_conf.lsc = uses_link_interrupt(port, info),
-		.intr_conf.rmv = (*info->dev_flags & RTE_ETH_DEV_INTR_RMV) != 0,
-	};
-
-	/* Receive interrupts may take a NIC's only vector. */
-	settings.intr_conf.rxq = port->environment->sleeps && port->driver->enable_wake != NULL &&
-	                         !(settings.intr_conf.lsc && port->spec->kind == PORT_PCI);
-	if (port->rx_queues > 1 && rss_hashes(port, info) != 0) {
-		settings.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
-		settings.rx_adv_conf.rss_conf.rss_hf = rss_hashes(port, info);
-	}
-	return settings;
-}
-
-static int configure_and_start(const struct port *port, const struct rte_eth_conf *settings)
-{
-	uint16_t id = ((const struct ethdev *)port->state)->id;
-	uint16_t rx_size = descriptors(port->spec->settings.rx_descriptors);
-	uint16_t tx_size = descriptors(port->spec->settings.tx_descriptors);
-	int socket = port->pool->socket_id;
-	int result = rte_eth_dev_configure(id, port->rx_queues, port->tx_queues, settings);
-
-	if (result == 0)
-		result = rte_eth_dev_adjust_nb_rx_tx_desc(id, &rx_size, &tx_size);
-	for (uint16_t queue = 0; result == 0 && queue < port->rx_queues; queue++)
-		result = rte_eth_rx_queue_setup(id, queue, rx_size, socket, NULL, port->pool);
-	for (uint16_t queue = 0; result == 0 && queue < port->tx_queues; queue++)
-		result = rte_eth_tx_queue_setup(id, queue, tx_size, socket, NULL);
-	return result == 0 ? rte_eth_dev_start(id) : result;
-}
-
-int ethdev_start(struct port *port, unsigned queues, struct swerve_error *error)
-{
-	const struct device_settings *asked = &port->spec->settings;
 	struct ethdev *ethdev = port->state;
-	struct rte_eth_dev_info info;
-	int result = rte_eth_dev_info_get(ethdev->id, &info);
 
-	if (result == 0) {
-		struct rte_eth_conf settings;
-
-		if (choose_queues(port, &info, queues, error) < 0 ||
-		    check_descriptors(port, "rx_descriptors", asked->rx_descriptors,
-		                      &info.rx_desc_lim, error) < 0 ||
-		    check_descriptors(port, "tx_descriptors", asked->tx_descriptors,
-		                      &info.tx_desc_lim, error) < 0)
-			return -1;
-		settings = choose_settings(port, &info);
-		result = configure_and_start(port, &settings);
-		/* No flag tells whether a device has receive interrupts. */
-		if (result != 0 && settings.intr_conf.rxq) {
-			settings.intr_conf.rxq = 0;
-			result = configure_and_start(port, &settings);
-		}
-		ethdev->rx_interrupts = settings.intr_conf.rxq;
-		port->link_interrupt = settings.intr_conf.lsc;
+	if (ethdev->device == NULL)
+		return;
+	ethdev_unwatch(port);
+	if (port->fault != NULL)
+		wait_for_interrupt_handlers();
+	if (gone)
+		rte_delay_us_callback_register(delay);
+	impatient = gone;
+	rte_eth_dev_stop(ethdev->id);
+	rte_eth_dev_close(ethdev->id);
+	if (port->fault != NULL) {
+		G_LOCK(buses);
+		rte_dev_remove(ethdev->device);
+		G_UNLOCK(buses);
 	}
-	if (result != 0) {
-		port_error(port, error, "cannot start '%s': %s", port->device,
-		           rte_strerror(abs(result)));
-		return log_capture_error(error, "%s", error->message);
-	}
-	if (port->iface != NULL)
-		return 0;
-	result = rte_eth_promiscuous_enable(ethdev->id);
-	if (result != 0 && port->spec->kind == PORT_PCI)
-		log_warning(
-			"port %s: %s refuses promiscuous mode, so it receives only frames for its "
-			"own address: %s",
-			port->spec->name, port->device, rte_strerror(-result));
-	return 0;
-}
-
-static void release_device(const struct port *port, uint16_t id)
-{
-	struct rte_eth_dev_info info;
-	bool removed = port->removed && rte_eth_dev_info_get(id, &info) == 0;
-
-	rte_eth_dev_stop(id);
-	rte_eth_dev_close(id);
-	if (removed)
-		rte_dev_remove(info.device);
+	impatient = false;
+	ethdev->device = NULL;
 }
 
 void ethdev_close(struct port *port)
 {
 	struct ethdev *ethdev = port->state;
 
-	if (ethdev->probed) {
-		/* The link monitor may still be reading the link of a device that was removed. */
-		pthread_mutex_lock(&port->link_lock);
-		pthread_mutex_unlock(&port->link_lock);
-		/* The answer is "again" while a callback runs. */
-		for (size_t i = 0; i < RTE_DIM(link_events); i++)
-			while (rte_eth_dev_callback_unregister(ethdev->id, link_events[i],
-			                                       on_link_event, port) == -EAGAIN)
-				g_usleep(G_TIME_SPAN_MILLISECOND);
-		if (!port->abandoned)
-			release_device(port, ethdev->id);
-	}
+	ethdev_detach(port, false);
+	pthread_mutex_destroy(&ethdev->lock);
 	g_free(ethdev);
 }
 
@@ -264,26 +131,4 @@ void ethdev_enable_wake(struct port *port, uint16_t queue, bool enable)
 		rte_eth_dev_rx_intr_enable(ethdev->id, queue);
 	else
 		rte_eth_dev_rx_intr_disable(ethdev->id, queue);
-}
-
-bool ethdev_carrier(struct port *port)
-{
-	struct rte_eth_link link;
-
-	pthread_mutex_lock(&port->link_lock);
-
-	bool up = !port->removed &&
-	          rte_eth_link_get_nowait(((struct ethdev *)port->state)->id, &link) == 0 &&
-	          link.link_status == RTE_ETH_LINK_UP;
-
-	pthread_mutex_unlock(&port->link_lock);
-	return up;
-}
-
-uint64_t ethdev_missed(struct port *port)
-{
-	const struct ethdev *ethdev = port->state;
-	struct rte_eth_stats stats;
-
-	return rte_eth_stats_get(ethdev->id, &stats) == 0 ? stats.imissed + stats.ierrors : 0;
 }

@@ -1,6 +1,7 @@
 #include "runtime/ports/memory.h"
 
 #include <linux/bpf.h>
+#include <string.h>
 
 #include "runtime/log.h"
 #include "runtime/ports/pool.h"
@@ -94,6 +95,13 @@ size_t memory_bytes(const struct ports *ports, size_t node_bytes[MAX_NODES])
 	return bytes;
 }
 
+/* memif with zero copy, and mlx5 with multi-packet queues, attach buffers of their own to mbufs. */
+static bool may_lend_buffers(const struct port *port)
+{
+	return port->spec->kind == PORT_VDEV ||
+	       (port->spec->kind == PORT_PCI && strstr(port->device, "mprq") != NULL);
+}
+
 int memory_create_pools(struct ports *ports, struct swerve_error *error)
 {
 	struct rte_mempool *pools[MAX_PORTS + 1] = {0};
@@ -110,8 +118,11 @@ int memory_create_pools(struct ports *ports, struct swerve_error *error)
 			return -1;
 	}
 	ports->environment.pool = pools[0];
-	for (unsigned i = 0; i < ports->count; i++)
+	ports->environment.uniform_mbufs = plan.count == 1;
+	for (unsigned i = 0; i < ports->count; i++) {
 		ports->items[i].pool = pools[plan.pool_of[i]];
+		ports->environment.uniform_mbufs &= !may_lend_buffers(&ports->items[i]);
+	}
 	return 0;
 }
 

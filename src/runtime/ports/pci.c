@@ -45,7 +45,7 @@ static void on_device_event(const char *address, enum rte_dev_event_type type,
 	G_LOCK(open_ports);
 	for (unsigned i = 0; i < MAX_PORTS && type == RTE_DEV_EVENT_REMOVE; i++)
 		if (open_ports[i] != NULL && g_str_has_prefix(open_ports[i]->device, address))
-			port_report_removal(open_ports[i]);
+			port_report_fault(open_ports[i], FAULT_REMOVED);
 	G_UNLOCK(open_ports);
 }
 
@@ -65,6 +65,9 @@ static void watch_for_removal(struct port *port)
 	set_open_port(port->index, port);
 }
 
+/* Of each port's device, when it was last opened. */
+static struct pci_identity identities[MAX_PORTS];
+
 static int pci_open(struct port *port, struct swerve_error *error)
 {
 	g_autofree char *address = address_of(port);
@@ -74,16 +77,30 @@ static int pci_open(struct port *port, struct swerve_error *error)
 	                 "driver for it is installed",
 	                 error) < 0)
 		return -1;
+	pci_sysfs_identify(address, &identities[port->index]);
 	watch_for_removal(port);
 	return ethdev_start(port, port_queues(port), error);
 }
 
-static void pci_close(struct port *port)
+static void pci_detach(struct port *port)
 {
 	g_autofree char *address = address_of(port);
 
 	set_open_port(port->index, NULL);
-	port->abandoned = port->removed && !pci_sysfs_answers(address);
+	ethdev_detach(port, port->fault != NULL && !pci_sysfs_answers(address));
+}
+
+static int pci_await(struct port *port, struct swerve_error *error)
+{
+	g_autofree char *address = address_of(port);
+
+	pci_sysfs_bind_again(address, &identities[port->index]);
+	return pci_sysfs_check(port, address, error);
+}
+
+static void pci_close(struct port *port)
+{
+	pci_detach(port);
 	ethdev_close(port);
 }
 
@@ -92,5 +109,7 @@ const struct port_driver pci_driver = {
 	.prepare = pci_prepare,
 	.open = pci_open,
 	.close = pci_close,
+	.detach = pci_detach,
+	.await = pci_await,
 	ETHDEV_OPERATIONS,
 };

@@ -1,8 +1,10 @@
 #include "runtime/ports/pci_sysfs.h"
 
 #include <fcntl.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <glib.h>
@@ -127,6 +129,47 @@ int pci_sysfs_check(const struct port *port, const char *address, struct swerve_
 	if (g_strv_contains(ANY_OF("uio_pci_generic", "igb_uio"), driver))
 		return check_untranslated(port, address, driver, error);
 	return fail_unbound(port, address, driver, error);
+}
+
+void pci_sysfs_identify(const char *address, struct pci_identity *identity)
+{
+	g_autofree char *path = g_build_filename(DEVICES, address, NULL);
+	g_autofree char *module = read_link(address, "driver");
+	struct stat status;
+
+	identity->inode = stat(path, &status) == 0 ? status.st_ino : 0;
+	identity->vendor = read_id(address, "vendor");
+	identity->device = read_id(address, "device");
+	g_strlcpy(identity->module, module != NULL ? module : "", sizeof(identity->module));
+}
+
+static void write_attribute(const char *folder, const char *name, const char *text)
+{
+	g_autofree char *path = g_build_filename(folder, name, NULL);
+	int fd = open(path, O_WRONLY | O_CLOEXEC);
+
+	if (fd < 0)
+		return;
+	dprintf(fd, "%s", text);
+	close(fd);
+}
+
+void pci_sysfs_bind_again(const char *address, struct pci_identity *identity)
+{
+	g_autofree char *folder = g_build_filename(DEVICES, address, NULL);
+	struct pci_identity now;
+
+	pci_sysfs_identify(address, &now);
+	if (now.inode == identity->inode || now.vendor != identity->vendor ||
+	    now.device != identity->device)
+		return;
+	if (strcmp(now.module, identity->module) == 0) {
+		identity->inode = now.inode;
+		return;
+	}
+	write_attribute(folder, "driver_override", identity->module);
+	write_attribute(folder, "driver/unbind", address);
+	write_attribute(DEVICES "/..", "drivers_probe", address);
 }
 
 bool pci_sysfs_answers(const char *address)

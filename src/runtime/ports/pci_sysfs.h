@@ -1,9 +1,24 @@
-/* What the kernel knows about a PCI port's device. For the control thread. */
+/* What the kernel knows about a PCI port's device. For the control thread and keepers. */
 #ifndef SWERVE_RUNTIME_PORTS_PCI_SYSFS_H
 #define SWERVE_RUNTIME_PORTS_PCI_SYSFS_H
 
 #include "runtime/ports/port.h"
 #include "runtime/ports/quirks.h"
+
+/* A device as it was found. */
+struct pci_identity {
+	uint64_t inode; /* of its folder, which is made anew each time that it is plugged in */
+	uint16_t vendor;
+	uint16_t device;
+	char module[32];
+};
+
+void pci_sysfs_identify(const char *address, struct pci_identity *identity);
+/*
+ * If the same kind of device has been plugged in since, binds it to the module that it had. One
+ * that has stayed in its slot is left as it is, since somebody unbound it on purpose.
+ */
+void pci_sysfs_bind_again(const char *address, struct pci_identity *identity);
 
 /* Fails, with the cure, unless the device is bound in a way that DPDK can use. */
 int pci_sysfs_check(const struct port *port, const char *address, struct swerve_error *error);

@@ -28,13 +28,32 @@ struct port_environment {
 	uint32_t frame_bytes; /* what an mbuf must hold: more than any port accepts */
 	struct rte_mempool *pool; /* for the frames that the switch makes */
 	struct doorbell *link_bell; /* to be rung when a link may have changed */
-	struct doorbell *removal_bell;
+	bool uniform_mbufs; /* every mbuf that is sent is of that pool, and has its own buffer */
 };
+
+/* What a device has dropped by itself. */
+struct device_drops {
+	_Atomic uint64_t rx_missed; /* every frame that it received and no worker saw */
+	_Atomic uint64_t rx_errors; /* those of them that were damaged */
+	_Atomic uint64_t rx_no_buffer; /* how often it found no mbuf to receive into */
+	_Atomic uint64_t tx_errors;
+};
+
+/* What is not known is 0, or empty. */
+struct port_facts {
+	char driver[32]; /* DPDK's or the kernel's */
+	const char *link_source;
+	uint32_t speed_mbps;
+	uint32_t mtu;
+	struct device_drops drops;
+};
+
+#define FAULT_REMOVED "was removed"
 
 struct port {
 	const struct port_spec *spec;
 	const struct port_environment *environment;
-	const struct port_driver *_Atomic driver; /* becomes removed_driver if its device goes */
+	const struct port_driver *_Atomic driver; /* removed_driver while its device is detached */
 	uint16_t index;
 	const char *device;
 
@@ -56,9 +75,11 @@ struct port {
 	bool refuses_when_cut; /* so the first packet sent into a cut reports it */
 	void *state; /* the driver's */
 
-	atomic_bool removed;
-	bool abandoned; /* not closed, since its driver would wait minutes for an answer */
-	pthread_mutex_t link_lock; /* held while the link of a device that can be removed is read */
+	const char *_Atomic fault; /* what befell its device, as in "was reset", or NULL */
+	struct doorbell keeper_bell;
+	atomic_bool kept; /* it has a keeper, as in control/keeper.h */
+	bool abandoned; /* not closed, since its keeper is still waiting for the driver */
+	_Atomic uint64_t recoveries;
 
 	/* Offloaded frames that could not be cut to size. */
 	_Atomic uint64_t unsegmented;
@@ -79,6 +100,8 @@ struct port_driver {
 	/*
 	 * Workers, one to a queue. Each received mbuf is one segment with finished checksums. A
 	 * frame that does not fit is cut short, which leaves it over the MTU for the core to count.
+	 * RTE_MBUF_F_RX_IP_CKSUM_GOOD and RTE_MBUF_F_RX_RSS_HASH are set only on a plain IP packet,
+	 * and hold for it as it arrived. Fewer than `count` does not mean that the queue is empty.
 	 */
 	uint16_t (*receive)(struct port *port, uint16_t queue, struct rte_mbuf **mbufs,
 	                    uint16_t count);
@@ -90,10 +113,16 @@ struct port_driver {
 	/* If not NULL, the descriptor signals only while enabled, and may miss a packet. */
 	void (*enable_wake)(struct port *port, uint16_t queue, bool enable);
 
-	/* The link monitor. */
+	/* The keeper, if it can have one. This undoes open(), and keeps what the others need. */
+	void (*detach)(struct port *port);
+	/* If not NULL, it fails for as long as a new open() would be in vain. */
+	int (*await)(struct port *port, struct swerve_error *error);
+
+	/* The link monitor. Never blocks. */
 	bool (*carrier)(struct port *port);
 	/* The control thread: frames that the device dropped before a worker saw them. */
 	uint64_t (*missed)(struct port *port);
+	void (*describe)(struct port *port, struct port_facts *facts);
 };
 
 extern const struct port_driver af_packet_driver, af_xdp_driver, pci_driver, vdev_driver,
@@ -112,10 +141,8 @@ static inline uint32_t port_handoff_mbufs(const struct port *port)
 	return port->environment->workers > 1 ? PORT_HANDOFF_MBUFS : 0;
 }
 
-/* For any thread. The link counts as dead from now on. */
-void port_report_removal(struct port *port);
-/* A driver's `missed`, where frames wait in the sender. */
-uint64_t port_misses_nothing(struct port *port);
+/* For any thread. The link counts as dead until the keeper has attached the device again. */
+void port_report_fault(struct port *port, const char *fault);
 
 /* Names the port and its place in the file before the cause. Returns -1. */
 int port_error(const struct port *port, struct swerve_error *error, const char *format, ...)

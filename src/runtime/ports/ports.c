@@ -9,6 +9,7 @@
 
 #include "runtime/log.h"
 #include "runtime/ports/iface.h"
+#include "runtime/ports/iface_facts.h"
 #include "runtime/ports/memory.h"
 #include "runtime/ports/pool.h"
 
@@ -92,7 +93,7 @@ int ports_prepare(struct ports *ports, const struct swerve_network *network,
 		ports->items[i].index = i;
 		ports->items[i].device = spec->ports[i].device;
 		ports->items[i].node = NODE_ANY;
-		pthread_mutex_init(&ports->items[i].link_lock, NULL);
+		ports->items[i].keeper_bell.fd = -1;
 		mtu = MAX(mtu, spec->ports[i].mtu);
 	}
 	ports->environment = (struct port_environment){
@@ -116,9 +117,6 @@ int ports_open(struct ports *ports, struct doorbell *link_bell, struct swerve_er
 	struct port_environment *environment = &ports->environment;
 
 	environment->link_bell = link_bell;
-	if (doorbell_open(&ports->removal_bell) < 0)
-		return error_set(error, "cannot watch the devices: %s", g_strerror(errno));
-	environment->removal_bell = &ports->removal_bell;
 	if (memory_create_pools(ports, error) < 0)
 		return -1;
 	for (struct port *port = ports->items; port < ports->items + ports->count; port++) {
@@ -126,7 +124,11 @@ int ports_open(struct ports *ports, struct doorbell *link_bell, struct swerve_er
 		if (port->iface != NULL) {
 			iface_mark(port);
 			iface_fit_mtu(port);
+			iface_warn_of_larger_mtu(port);
 		}
+		if (port->driver->is_ethdev && doorbell_open(&port->keeper_bell) < 0)
+			return port_error(port, error, "cannot watch '%s': %s", port->device,
+			                  g_strerror(errno));
 		if (port->driver->open(port, error) < 0)
 			return -1;
 	}
@@ -139,13 +141,16 @@ void ports_close(struct ports *ports)
 	for (unsigned i = 0; i < ports->count; i++) {
 		struct port *port = &ports->items[i];
 
+		ports->abandoned |= port->abandoned;
+		if (port->abandoned)
+			continue;
 		if (port->state != NULL)
 			port->driver->close(port);
-		ports->abandoned |= port->abandoned;
+		if (port->keeper_bell.fd >= 0)
+			close(port->keeper_bell.fd);
 		iface_release(port->iface);
 	}
-	if (ports->environment.removal_bell != NULL)
-		close(ports->removal_bell.fd);
-	g_free(ports->items);
+	if (!ports->abandoned)
+		g_free(ports->items);
 	g_clear_pointer(&ports->pci_devices, g_ptr_array_unref);
 }

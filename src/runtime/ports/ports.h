@@ -12,7 +12,6 @@ struct ports {
 	unsigned count;
 	GPtrArray *pci_devices; /* their device arguments, then NULL */
 	bool abandoned; /* some port was, so DPDK's clean-up would hang; ports_close() sets it */
-	struct doorbell removal_bell; /* rung when a port's device has been removed */
 };
 
 /* Checks each port's device, before DPDK starts. ports_close() undoes it, even if it fails. */

@@ -1,13 +1,13 @@
-/* What is left of a port whose device has been removed: a dead link. */
+/* What stands in for the driver of a port whose device is detached: a dead link. */
 #include <glib.h>
 
-#include "runtime/ports/port.h"
+#include "runtime/ports/ethdev.h"
 
-void port_report_removal(struct port *port)
+void port_report_fault(struct port *port, const char *fault)
 {
-	port->removed = true;
+	port->fault = fault;
 	doorbell_ring(port->environment->link_bell);
-	doorbell_ring(port->environment->removal_bell);
+	doorbell_ring(&port->keeper_bell);
 }
 
 static uint16_t move_nothing(struct port *port G_GNUC_UNUSED, uint16_t queue G_GNUC_UNUSED,
@@ -26,16 +26,14 @@ static bool no_carrier(struct port *port G_GNUC_UNUSED)
 	return false;
 }
 
-uint64_t port_misses_nothing(struct port *port G_GNUC_UNUSED)
-{
-	return 0;
-}
-
 const struct port_driver removed_driver = {
 	.name = "removed",
+	.is_ethdev = true,
+	.close = ethdev_close,
 	.receive = move_nothing,
 	.transmit = move_nothing,
 	.enable_wake = never_wake,
 	.carrier = no_carrier,
-	.missed = port_misses_nothing,
+	.missed = ethdev_missed,
+	.describe = ethdev_describe,
 };

@@ -13,6 +13,7 @@
 #include <rte_vhost.h>
 
 #include "runtime/log.h"
+#include "runtime/ports/quirks.h"
 #include "runtime/unix_socket.h"
 #include "util/cacheline.h"
 
@@ -224,6 +225,17 @@ static bool vhost_carrier(struct port *port)
 	return ((struct vhost *)port->state)->guest != VHOST_NO_GUEST;
 }
 
+/* Frames wait in the guest. */
+static uint64_t vhost_missed(struct port *port G_GNUC_UNUSED)
+{
+	return 0;
+}
+
+static void vhost_describe(struct port *port G_GNUC_UNUSED, struct port_facts *facts)
+{
+	facts->link_source = link_source_names[LINK_EVENT];
+}
+
 const struct port_driver vhost_driver = {
 	.name = "vhost",
 	.reports_link = true,
@@ -235,5 +247,6 @@ const struct port_driver vhost_driver = {
 	.wake_fd = vhost_wake_fd,
 	.enable_wake = vhost_enable_wake,
 	.carrier = vhost_carrier,
-	.missed = port_misses_nothing,
+	.missed = vhost_missed,
+	.describe = vhost_describe,
 };
