@@ -88,7 +88,7 @@ class Namespace:
     def __init__(self, sandbox: Sandbox, name: str):
         self.sandbox = sandbox
         self.name = name
-        self.prefix = ("ip", "netns", "exec", name)
+        self.prefix: tuple[str, ...] = ("ip", "netns", "exec", name)
 
     def run(self, *argv: Argument, check: bool = True, timeout: float = PATIENCE,
             stdin: str = "") -> Completed:
