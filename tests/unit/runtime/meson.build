@@ -1,5 +1,6 @@
 unit_tests += {
   'ethdev_io': files('test_ethdev_io.c'),
+  'carrier': files('test_carrier.c'),
   'liveness': files('test_liveness.c'),
   'offload': files('test_offload.c'),
   'quirks': files('test_quirks.c'),
