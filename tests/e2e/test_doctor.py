@@ -68,8 +68,10 @@ def test_a_fault_in_the_file_is_cured_by_opening_it_at_the_line(sandbox, name):
     assert opened.stdout == f"+5|{sandbox.folder / name}|"
 
 
-def test_an_mtu_that_the_interface_cannot_take_is_found(sandbox):
+def test_an_mtu_that_does_not_fit_the_interface_is_found(sandbox):
     net = Wired(sandbox, "p1")
+    findings = examine(sandbox, net.inside.prefix, one_switch(net.ports(mtu=1400)))
+    assert summary(findings, "has MTU 1500 and the port 1400") == [False]
     config = one_switch(net.ports(mtu=9000))
     assert examine(sandbox, net.inside.prefix, config) == []
     # A veth's frames must fit a page while its peer has an XDP program.

@@ -5,6 +5,7 @@
 #include <libmnl/libmnl.h>
 
 #include "runtime/ports/iface.h"
+#include "runtime/ports/iface_facts.h"
 
 #define REPLY_BYTES 32768
 
@@ -52,6 +53,7 @@ void interface_examine(const struct port *port)
 	bool raises_mtu = iface_check_mtu(port) > 0;
 	struct link link = {0};
 
+	iface_warn_of_larger_mtu(port);
 	if (!ask_link(port->iface->index, &link))
 		return;
 	if (raises_mtu && link.max_mtu != 0 && link.max_mtu < port->spec->mtu)

@@ -6,7 +6,6 @@
 
 #include <glib.h>
 
-#include "runtime/log.h"
 #include "runtime/ports/iface.h"
 #include "runtime/ports/quirks.h"
 
@@ -38,8 +37,10 @@ void iface_warn_of_larger_mtu(const struct port *port)
 {
 	int mtu = ask(port, SIOCGIFMTU, NULL).ifr_mtu;
 
-	if (mtu > port->spec->mtu)
-		log_warning("port %s: %s has MTU %d and the port %u, so longer frames will be "
-		            "dropped: give the port 'mtu: %d', or lower the interface's",
-		            port->spec->name, port->device, mtu, port->spec->mtu, mtu);
+	if (mtu <= port->spec->mtu || port->spec->role == PORT_FABRIC)
+		return;
+	port_warn(port, NULL,
+	          "%s has MTU %d and the port %u, so longer frames will be dropped: give the port "
+	          "'mtu: %d', or lower the interface's",
+	          port->device, mtu, port->spec->mtu, mtu);
 }
