@@ -87,7 +87,7 @@ static bool is_usable(const struct port *port)
 static void read_link(struct port *port)
 {
 	struct ethdev *ethdev = port->state;
-	const struct iface *twin = ethdev->twin;
+	struct iface *twin = ethdev->twin;
 
 	if (!is_usable(port))
 		return;
