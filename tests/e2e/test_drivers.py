@@ -78,6 +78,13 @@ def test_vmxnet3s_counters_are_not_taken_for_its_link(sandbox):
     assert "no-carrier" not in switch.process.output()
 
 
+def test_vmxnet3_has_buffers_for_both_of_its_rings(sandbox):
+    rig = StandIns(sandbox, "net_vmxnet3")
+    rig.nic.identify("0x15ad", "0x07b0")
+    rig.start(rx_descriptors=4096)
+    check_path(rig, "nic", "in")
+
+
 @pytest.mark.parametrize("driver, files, cause", [
     ("net_iavf", [], "was reset"), ("net_ixgbe_vf", [], "was reset"),
     ("net_e1000_igb_vf", [], "was reset"), ("net_ena", [], "was reset"),
@@ -92,7 +99,7 @@ def test_a_device_that_is_reset_is_dead_until_it_is_set_up_again(sandbox, driver
         wait_until(lambda: rig.wires["in"].send(udp_frame(sport=7)) or rig.wires["spare"].drain(),
                    "the failover")
         wait_for_log(switch, f"0000:01:00.0 {cause}", count)
-        wait_for_log(switch, "cannot open '0000:01:00.0'", count)
+        wait_for_log(switch, "port 'nic': cannot ", count)
         assert not switch.port("nic")["up"]
         rig.nic.clear("hung")
         switch.wait_for_port("nic", up=True)
@@ -100,6 +107,19 @@ def test_a_device_that_is_reset_is_dead_until_it_is_set_up_again(sandbox, driver
         check_path(rig, "nic", "in", udp_frame(dst_mac=mac))
         assert switch.port("nic")["recoveries"] == count
     assert switch.process.stop() == 0
+
+
+@pytest.mark.parametrize("driver", ["net_ixgbe_vf", "net_e1000_igb_vf"])
+def test_a_parents_reset_is_noticed_by_the_link_alone(sandbox, driver):
+    rig = StandIns(sandbox, driver)
+    switch = rig.start()
+    rig.nic.set("deaf", "reset")
+    wait_until(lambda: not (rig.nic.folder / "reset").exists(), "the reset")
+    rig.nic.set("cut")
+    switch.wait_for_port("nic", up=False)
+    rig.nic.clear("cut")
+    switch.wait_for_port("nic", up=True)
+    check_path(rig, "in", "nic")
 
 
 def test_a_switch_stops_while_its_device_is_away(sandbox):
@@ -180,8 +200,7 @@ def test_an_mtu_that_the_device_refuses_is_not_believed(sandbox):
     ("net_mlx4", "0x15b3", "0x1007", "mlx4_core"), ("net_mana", "0x1414", "0x00ba", "mana")])
 def test_a_port_is_found_by_its_device(sandbox, driver, vendor, device, module):
     rig = StandIns(sandbox, driver)
-    (rig.nic.folder / "vendor").write_text(vendor)
-    (rig.nic.folder / "device").write_text(device)
+    rig.nic.identify(vendor, device)
     rig.nic.bind(module)
     rig.start()
     check_path(rig, "in", "nic")
@@ -190,8 +209,7 @@ def test_a_port_is_found_by_its_device(sandbox, driver, vendor, device, module):
 @pytest.mark.parametrize("device", ["0x1572", "0x154c"])
 def test_a_device_is_not_sent_to_a_module_that_cannot_bind_it(sandbox, device):
     rig = StandIns(sandbox, "net_i40e")
-    (rig.nic.folder / "vendor").write_text("0x8086")
-    (rig.nic.folder / "device").write_text(device)
+    rig.nic.identify("0x8086", device)
     rig.nic.bind("i40e")
     assert re.search("no IOMMU.*--bind (igb_uio|vfio-pci) 0000:01:00.0", rig.refusal().stderr)
 

@@ -1,23 +1,21 @@
 """`swerve run` inside a guest, on QEMU's PCI NICs. One boot serves the tests, in their order."""
 
-import json
 import re
-import shlex
 
 import pytest
 
 from support.flows import check_flows
-from support.frames import Wire, udp_frame
-from support.guest import Guest
+from support.frames import udp_frame
+from support.machine import Machine
 from support.process import wait_until
 from support.rigs import one_switch
-from support.swerve import BINARY
 
 VIRTIO = "virtio-net-pci,disable-legacy=on,iommu_platform=on,host_mtu=9000"
 # The last is on the second NUMA node, where it has no IOMMU.
 NICS = {"in": ("0000:41:00.0", f"{VIRTIO},mq=on,rss=on,vectors=6", "vfio-pci"),
         "virtio": ("0000:42:00.0", VIRTIO, "vfio-pci"),
         "e1000e": ("0000:43:00.0", "e1000e", "vfio-pci"),
+        "vmxnet3": ("0000:44:00.0", "vmxnet3", "vfio-pci"),
         "far": ("0000:81:00.0", "e1000e", "uio_pci_generic")}
 OUTPUTS = list(NICS)[1:]
 NODE_PAGES = "/sys/devices/system/node/node{}/hugepages/hugepages-2048kB/nr_hugepages"
@@ -37,73 +35,17 @@ def devices():
 
 def config(names=NICS, cores=(0, 1), **settings):
     ports = [{"name": name, "pci": NICS[name][0], "mtu": 9000, "hold_down_ms": 0,
-              "rx_descriptors": 256, "tx_descriptors": 256} for name in names]
+              "rx_descriptors": 256, "tx_descriptors": 512} for name in names]
     return one_switch(ports, cores=cores, **settings)
 
 
-class Machine:
-    def __init__(self, sandbox, kernel):
-        self.sandbox = sandbox
-        outside = sandbox.namespace("wires", ipv6=False)
-        self.guest = Guest(outside, kernel, *devices(), command_line="intel_iommu=on")
-        outside.ip(*(f"link set {name} mtu 9000 up" for name in NICS))
-        self.wires = {name: Wire(outside, name) for name in NICS}
-        self.log = sandbox.folder / "switch.log"
-        # An emulated CPU would take seconds to load all of DPDK's drivers.
-        self.guest.shell("""
-            cd /usr/lib/x86_64-linux-gnu/dpdk/pmds-*
-            mkdir /run/drivers
-            for name in bus_pci bus_vdev mempool_ring net_virtio net_e1000; do
-                cp -a librte_$name.so* /run/drivers/
-            done
-            mount --bind /run/drivers .""")
-
-    def bind(self, name, driver=None):
-        address, _, usual = NICS[name]
-        self.guest.shell(f"""
-            modprobe --all vfio_iommu_type1 {driver or usual}
-            cd /sys/bus/pci/devices/{address}
-            [ ! -e driver ] || echo {address} > driver/unbind
-            echo {driver or usual} > driver_override
-            echo {address} > /sys/bus/pci/drivers_probe""")
-
-    def refusal(self, content):
-        done = self.guest.run(BINARY, "run", self.sandbox.write("bad.yaml", content), check=False)
-        assert done.returncode == 2, done.stdout
-        return done.stdout.splitlines()[-1]
-
-    def start(self, content):
-        command = [str(BINARY), "run", str(self.sandbox.write("switch.yaml", content))]
-        self.log.write_text("")
-        self.guest.shell(f"({shlex.join(command)} & echo $! > /run/pid; wait $! || echo failed)"
-                         f" >> {self.log} 2>&1 &")
-        wait_until(lambda: re.search("is forwarding|failed", self.log.read_text()), "a start", 300)
-        assert "is forwarding" in self.log.read_text()
-
-    def stop(self, signal):
-        self.guest.shell(f"pid=$(cat /run/pid); kill -{signal} $pid\n"
-                         "while [ -e /proc/$pid ]; do sleep 0.1; done")
-
-    def wait_for(self, name, state):
-        def latest():
-            return re.findall(rf"Z port {name}: ([\w-]+)", self.log.read_text())[-1:]
-        wait_until(lambda: latest() == [state], f"{name} to be {state}")
-
-    def set_link(self, name, up):
-        self.guest.monitor("set_link", name=name, up=up)
-        self.wait_for(name, "up" if up else "no-carrier")
-
-    def ports(self, member):
-        shown = self.guest.run(BINARY, "ctl", "show", "ports", "--json")
-        return [port[member] for port in json.loads(shown.stdout)["ports"]]
-
-    def check_output(self, name, **traffic):
-        check_flows(self.wires["in"], self.wires[name], **traffic)
+def bind(machine, name, driver=None):
+    machine.bind(NICS[name][0], driver or NICS[name][2])
 
 
 @pytest.fixture(scope="module")
 def machine(module_sandbox, kernel):
-    return Machine(module_sandbox, kernel)
+    return Machine(module_sandbox, kernel, list(NICS), devices())
 
 
 @pytest.fixture(autouse=True)
@@ -123,16 +65,16 @@ def test_each_obstacle_to_a_start_is_named_with_the_cure(machine):
                      machine.refusal(config(["e1000e"])))
     assert re.search("the kernel's virtio-pci: .*--bind vfio-pci", machine.refusal(config(["in"])))
     assert re.search("no IOMMU.*intel_iommu=on.*uio_pci_generic", machine.refusal(config(["far"])))
-    machine.bind("e1000e", "uio_pci_generic")
+    bind(machine, "e1000e", "uio_pci_generic")
     assert re.search("behind an IOMMU.*iommu=pt", machine.refusal(config(["e1000e"])))
-    machine.bind("e1000e")
+    bind(machine, "e1000e")
     assert re.search("core 2 does not exist.* from 0-1",
                      machine.refusal(config(["e1000e"], cores=[2])))
 
 
 def test_it_starts_with_hugepages_on_its_nics_node_alone(machine):
     """Its other threads keep off the worker's core, and so are on a node that has none."""
-    machine.bind("e1000e")
+    bind(machine, "e1000e")
     alone = config(["e1000e"], cores=[0])
     alone["switches"][0]["ports"][0]["link_interrupt"] = True
     machine.guest.shell(re.search("free hugepages.*'(echo .*)'", machine.refusal(alone))[1])
@@ -146,7 +88,7 @@ def test_it_starts_with_hugepages_on_its_nics_node_alone(machine):
 def running(machine):
     """It has just the hugepages that its own errors ask for."""
     for name in NICS:
-        machine.bind(name)
+        bind(machine, name)
     for node in range(2):
         cure = re.search(f"on NUMA node {node}: .*'(echo .*)'", machine.refusal(config()))
         machine.guest.shell(cure[1])
@@ -172,7 +114,7 @@ def test_rss_spreads_flows_over_two_workers_and_keeps_their_order(running):
     running.check_output("virtio", batches=20)
     running.wires["in"].send(udp_frame())
     assert running.wires["virtio"].receive() == [udp_frame()]
-    assert running.ports("rx_queues") == [2, 1, 1, 1]
+    assert running.ports("rx_queues") == [2, 1, 1, 2, 1]
 
     path = "/machine/peripheral/in/virtio-backend"
     # The tap would spread the flows without it.
@@ -191,40 +133,73 @@ def test_each_node_holds_the_memory_of_its_nics(running):
 
 
 def test_a_switch_that_sleeps_leaves_the_vectors_to_its_packets(running):
-    assert running.ports("link_interrupt") == [False] * 4
+    assert running.ports("link_interrupt") == [False] * len(NICS)
 
 
 def test_a_killed_switch_starts_again(running):
     running.stop("KILL")
     again = config(cores=[1], idle="poll", **RULES)
-    again["switches"][0]["ports"][0]["link_interrupt"] = False
+    again["switches"][0]["ports"][0]["link_interrupt"] = True
     running.start(again)
     for name in NICS:
         running.wait_for(name, "up")
     running.check_output("virtio")
 
 
-def test_the_link_interrupt_is_used_unless_the_file_or_the_driver_is_against_it(running):
-    assert running.ports("link_interrupt") == [False, True, False, False]
+def test_each_link_is_read_as_its_driver_or_the_file_says(running):
+    ports = running.show_ports()
+    assert [(port["device_driver"], port["link_source"]) for port in ports] == [
+        ("net_virtio", "interrupt"), ("net_virtio", "register"), ("net_e1000_em", "query"),
+        ("net_vmxnet3", "register"), ("net_e1000_em", "query")]
+    assert [port["link_interrupt"] for port in ports] == [True, False, False, False, False]
+    assert [port["speed_mbps"] for port in ports[2:]] == [1000, 10000, 1000]
+    assert {port["device_mtu"] for port in ports} == {9000}
     running.set_link("virtio", up=False)
     running.check_output("e1000e")
     running.set_link("virtio", up=True)
 
 
-def test_a_removed_device_is_a_dead_link_and_is_let_go(running):
+def test_a_device_that_is_unplugged_under_traffic_returns_by_itself(running):
     def present():
         return [child["name"] for child in
                 running.guest.monitor("qom-list", path="/machine/peripheral")]
 
-    running.guest.monitor("device_del", id="virtio")
-    running.wait_for("virtio", "no-carrier")
-    running.check_output("e1000e")
-    wait_until(lambda: "virtio" not in present(), "the guest to give the device up")
+    with running.traffic():
+        for name, successor in (("virtio", "e1000e"), ("e1000e", "vmxnet3")):
+            running.guest.monitor("device_del", id=name)
+            running.wait_for(name, "no-carrier")
+            running.wait_for_traffic(successor)
+            wait_until(lambda: name not in present(), "the guest to give the device up")
+        for name in ("e1000e", "virtio"):
+            model, *options = NICS[name][1].split(",")
+            running.guest.monitor("device_add", driver=model, id=name, netdev=f"tap-{name}",
+                                  bus=f"slot{list(NICS).index(name) + 1}", romfile="",
+                                  **dict(option.split("=") for option in options))
+            running.wait_for(name, "up")
+            running.wait_for_traffic(name)
+    for name in ("virtio", "e1000e"):
+        check_flows(running.wires[name], running.wires["in"], batch=8, size=8972)
 
-    # Unlike VFIO, UIO does not wait for the switch.
+
+def test_a_device_that_is_unbound_on_purpose_is_not_taken_back(running):
+    address = NICS["virtio"][0]
+    running.bind(address, "virtio-pci")
+    running.wait_for_log(f"{address} belongs to the kernel's virtio-pci")
+    with running.traffic():
+        running.wait_for_traffic("e1000e")
+    assert running.guest.run("readlink", f"/sys/bus/pci/devices/{address}/driver").stdout.endswith(
+        "/virtio-pci\n")
+    bind(running, "virtio")
+    running.wait_for("virtio", "up")
+
+
+def test_a_device_that_vanishes_without_notice_returns_too(running):
+    """Unlike VFIO, UIO does not wait for the switch."""
     running.guest.shell(f"echo 1 > /sys/bus/pci/devices/{NICS['far'][0]}/remove")
     running.wait_for("far", "no-carrier")
-    running.check_output("e1000e")
+    running.wait_for_log(f"{NICS['far'][0]} does not exist")
+    running.guest.shell("echo 1 > /sys/bus/pci/rescan")
+    running.wait_for("far", "up")
+    check_flows(running.wires["far"], running.wires["in"])
     running.stop("TERM")
-    log = running.log.read_text()
-    assert "has stopped" in log and "failed" not in log.replace("failed over", "")
+    assert running.log.read_text().endswith("has stopped\n")

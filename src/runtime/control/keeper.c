@@ -2,6 +2,7 @@
 
 #include <poll.h>
 #include <string.h>
+#include <sys/prctl.h>
 
 #include <rte_timer.h>
 
@@ -14,7 +15,7 @@
 #define FIRST_PAUSE_US (50 * MS)
 #define LONGEST_PAUSE_US (3200 * MS)
 #define ABSENT_PAUSE_US (100 * MS)
-#define STOP_PATIENCE_S 10
+#define STOP_PATIENCE_S 3
 
 struct keeper {
 	struct port *port;
@@ -116,6 +117,8 @@ static void *keeper_run(void *context)
 	struct ethdev *ethdev = port->state;
 	int64_t check_us = 0, query_us = 0;
 
+	/* Intel's drivers wait for their hardware in many sleeps of a few microseconds. */
+	prctl(PR_SET_TIMERSLACK, 1UL);
 	while (!keeper->stop) {
 		int64_t now_us = g_get_monotonic_time();
 

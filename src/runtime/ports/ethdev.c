@@ -5,7 +5,6 @@
 
 #include <glib.h>
 #include <rte_alarm.h>
-#include <rte_cycles.h>
 #include <rte_dev.h>
 #include <rte_ethdev.h>
 
@@ -75,16 +74,7 @@ static void wait_for_interrupt_handlers(void)
 	sem_destroy(&passed);
 }
 
-/* A driver would wait out every one of its timeouts for a missing device, which takes minutes. */
-static _Thread_local bool impatient;
-
-static void delay(unsigned microseconds)
-{
-	if (!impatient)
-		rte_delay_us_block(microseconds);
-}
-
-void ethdev_detach(struct port *port, bool gone)
+void ethdev_detach(struct port *port)
 {
 	struct ethdev *ethdev = port->state;
 
@@ -93,9 +83,6 @@ void ethdev_detach(struct port *port, bool gone)
 	ethdev_unwatch(port);
 	if (port->fault != NULL)
 		wait_for_interrupt_handlers();
-	if (gone)
-		rte_delay_us_callback_register(delay);
-	impatient = gone;
 	rte_eth_dev_stop(ethdev->id);
 	rte_eth_dev_close(ethdev->id);
 	if (port->fault != NULL) {
@@ -103,7 +90,6 @@ void ethdev_detach(struct port *port, bool gone)
 		rte_dev_remove(ethdev->device);
 		G_UNLOCK(buses);
 	}
-	impatient = false;
 	ethdev->device = NULL;
 }
 
@@ -111,7 +97,7 @@ void ethdev_close(struct port *port)
 {
 	struct ethdev *ethdev = port->state;
 
-	ethdev_detach(port, false);
+	ethdev_detach(port);
 	pthread_mutex_destroy(&ethdev->lock);
 	g_free(ethdev);
 }

@@ -55,8 +55,8 @@ void ethdev_count_mbufs(struct port *port);
 /* Sets port->state. `name` is the device's, and `cure` ends the error. */
 int ethdev_probe(struct port *port, const char *name, const char *devargs, const char *cure,
                  struct swerve_error *error);
-/* Undoes ethdev_probe() and ethdev_start(). A device that is `gone` is not waited for. */
-void ethdev_detach(struct port *port, bool gone);
+/* Undoes ethdev_probe() and ethdev_start(). For a device that has vanished, it may take minutes. */
+void ethdev_detach(struct port *port);
 void ethdev_close(struct port *port);
 int ethdev_wake_fd(struct port *port, uint16_t queue);
 void ethdev_enable_wake(struct port *port, uint16_t queue, bool enable);

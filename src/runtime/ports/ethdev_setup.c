@@ -156,6 +156,9 @@ static void choose_offloads(const struct port *port, const struct rte_eth_dev_in
 		settings->rxmode.offloads |= RTE_ETH_RX_OFFLOAD_IPV4_CKSUM;
 		ethdev->offered_flags |= RTE_MBUF_F_RX_IP_CKSUM_GOOD;
 	}
+	/* For check_parent(). It is the parent that filters, whatever this says. */
+	if (ethdev->quirks->starts_without_parent)
+		settings->rxmode.offloads |= RTE_ETH_RX_OFFLOAD_VLAN_FILTER;
 	if (port->environment->uniform_mbufs)
 		settings->txmode.offloads =
 			info->tx_offload_capa & RTE_ETH_TX_OFFLOAD_MBUF_FAST_FREE;
@@ -197,6 +200,24 @@ static int configure_and_start(const struct port *port, const struct rte_eth_con
 	if (result == 0 && port->spec->kind == PORT_PCI)
 		set_mtu(port, settings->rxmode.mtu);
 	return result == 0 ? rte_eth_dev_start(id) : result;
+}
+
+/* Only this request tells whether it was answered. Linux ignores it, or refuses it with EINVAL. */
+static int check_parent(const struct port *port, struct swerve_error *error)
+{
+	const struct ethdev *ethdev = port->state;
+
+	if (!ethdev->quirks->starts_without_parent)
+		return 0;
+
+	int result = rte_eth_dev_vlan_filter(ethdev->id, 0, false);
+
+	if (result == 0 || result == -EINVAL)
+		return 0;
+	return port_error(port, error,
+	                  "cannot start '%s': its parent does not answer: bring up the physical "
+	                  "function's interface",
+	                  port->device);
 }
 
 /* For a NIC that may pass only the unicast frames for addresses that it knows. */
@@ -250,8 +271,9 @@ static struct iface *claim_twin(const struct port *port, unsigned index)
 	char name[IF_NAMESIZE];
 	struct port twin = {.spec = port->spec, .environment = port->environment, .device = name};
 
-	if (if_indextoname(index, name) != NULL)
-		iface_claim(&twin, &(struct swerve_error){""});
+	if (if_indextoname(index, name) != NULL &&
+	    iface_claim(&twin, &(struct swerve_error){""}) == 0)
+		iface_watch_carrier(&twin);
 	return twin.iface;
 }
 
@@ -287,7 +309,7 @@ int ethdev_start(struct port *port, unsigned queues, struct swerve_error *error)
 		           rte_strerror(abs(result)));
 		return log_capture_error(error, "%s", error->message);
 	}
-	if (port->iface == NULL && open_filters(port, error) < 0)
+	if (check_parent(port, error) < 0 || (port->iface == NULL && open_filters(port, error) < 0))
 		return -1;
 	pthread_mutex_lock(&ethdev->lock);
 	if (port->iface == NULL && ethdev->link_source == LINK_KERNEL)

@@ -87,12 +87,15 @@ static bool is_usable(const struct port *port)
 static void read_link(struct port *port)
 {
 	struct ethdev *ethdev = port->state;
-	const struct iface *twin = ethdev->twin;
+	struct iface *twin = ethdev->twin;
 
 	if (!is_usable(port))
 		return;
 	if (twin == NULL || iface_current_index(twin) != twin->index) {
-		ethdev->up = ask_driver(ethdev);
+		bool was_up = atomic_exchange(&ethdev->up, ask_driver(ethdev));
+
+		if (was_up && !ethdev->up && ethdev->quirks->resets_with_link && port->kept)
+			port_report_fault(port, "may have been reset");
 		return;
 	}
 

@@ -24,6 +24,8 @@ static int pci_prepare(struct port *port, struct swerve_error *error)
 		return -1;
 	port->node = pci_sysfs_node(address);
 	ethdev_count_mbufs(port);
+	if (pci_sysfs_quirks(address)->second_rx_ring)
+		port->rx_mbufs *= 2;
 	return 0;
 }
 
@@ -84,10 +86,8 @@ static int pci_open(struct port *port, struct swerve_error *error)
 
 static void pci_detach(struct port *port)
 {
-	g_autofree char *address = address_of(port);
-
 	set_open_port(port->index, NULL);
-	ethdev_detach(port, port->fault != NULL && !pci_sysfs_answers(address));
+	ethdev_detach(port);
 }
 
 static int pci_await(struct port *port, struct swerve_error *error)
@@ -100,8 +100,14 @@ static int pci_await(struct port *port, struct swerve_error *error)
 
 static void pci_close(struct port *port)
 {
-	pci_detach(port);
-	ethdev_close(port);
+	g_autofree char *address = address_of(port);
+
+	set_open_port(port->index, NULL);
+	port->abandoned = port->fault != NULL && !pci_sysfs_answers(address);
+	if (port->abandoned)
+		ethdev_unwatch(port);
+	else
+		ethdev_close(port);
 }
 
 const struct port_driver pci_driver = {

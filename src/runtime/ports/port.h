@@ -78,7 +78,7 @@ struct port {
 	const char *_Atomic fault; /* what befell its device, as in "was reset", or NULL */
 	struct doorbell keeper_bell;
 	atomic_bool kept; /* it has a keeper, as in control/keeper.h */
-	bool abandoned; /* not closed, since its keeper is still waiting for the driver */
+	bool abandoned; /* not closed, since its driver would wait minutes for an answer */
 	_Atomic uint64_t recoveries;
 
 	/* Offloaded frames that could not be cut to size. */

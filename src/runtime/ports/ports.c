@@ -142,15 +142,16 @@ void ports_close(struct ports *ports)
 	for (unsigned i = 0; i < ports->count; i++) {
 		struct port *port = &ports->items[i];
 
+		if (port->state != NULL && !port->abandoned)
+			port->driver->close(port);
 		ports->abandoned |= port->abandoned;
 		if (port->abandoned)
 			continue;
-		if (port->state != NULL)
-			port->driver->close(port);
 		if (port->keeper_bell.fd >= 0)
 			close(port->keeper_bell.fd);
 		iface_release(port->iface);
 	}
+	/* The keeper of an abandoned port may still be running. */
 	if (!ports->abandoned)
 		g_free(ports->items);
 	g_clear_pointer(&ports->pci_devices, g_ptr_array_unref);

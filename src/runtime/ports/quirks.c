@@ -8,6 +8,7 @@
 #define INTEL 0x8086
 #define MELLANOX 0x15b3
 #define MICROSOFT 0x1414
+#define VMWARE 0x15ad
 #define IDS(...) ((const uint16_t[]){__VA_ARGS__, 0})
 
 const char *const link_source_names[LINK_SOURCE_COUNT] = {
@@ -23,6 +24,8 @@ static const struct quirks table[] = {
 	{"net_e1000_igb", .link = LINK_QUERY, .uncounted_tag_bytes = 4 /* E1000_ETH_OVERHEAD */},
 	{"net_e1000_igb_vf", INTEL, IDS(0x10ca, 0x152d, 0x1520, 0x152f), .no_generic_uio = true,
          .link = LINK_REGISTER,
+         /* igbvf_dev_start() ignores the outcome of its reset. */
+         .resets_with_link = true, .starts_without_parent = true,
          /* igbvf_promiscuous_enable() does not look at the answer. */
          .feigns_promiscuous = true},
 	/* Its interrupt is masked for seconds after each change: ixgbe_dev_interrupt_action(). */
@@ -30,7 +33,8 @@ static const struct quirks table[] = {
 	{"net_ixgbe_vf", INTEL,
          IDS(0x10ed, 0x152e, 0x1515, 0x1530, 0x1564, 0x1565, 0x15a8, 0x15a9, 0x15b4, 0x15c5,
              0x57ad),
-         .no_generic_uio = true, .link = LINK_REGISTER, .feigns_promiscuous = true},
+         .no_generic_uio = true, .link = LINK_REGISTER, .resets_with_link = true,
+         .feigns_promiscuous = true},
 	/* Its events wait for I40E_ALARM_INTERVAL, 50 ms, but update_link_reg() does not. */
 	{"net_i40e", INTEL,
          IDS(0x0cf8, 0x0d58, 0x101f, 0x104e, 0x104f, 0x1572, 0x1574, 0x1580, 0x1581, 0x1583, 0x1584,
@@ -55,7 +59,8 @@ static const struct quirks table[] = {
 	{"net_mana", MICROSOFT, IDS(0x00ba), .kernel_driver = "mana", .link = LINK_QUERY},
 	/* ena_configure_aenq() asks for link events only with the link interrupt on. */
 	{"net_ena", .link = LINK_EVENT},
-	{"net_vmxnet3", .link = LINK_REGISTER},
+	/* vmxnet3_dev_rxtx_init() fills both rings. */
+	{"net_vmxnet3", VMWARE, IDS(0x07b0), .link = LINK_REGISTER, .second_rx_ring = true},
 	{"net_virtio", .link = LINK_REGISTER},
 	{"net_af_xdp", .link = LINK_KERNEL, .resets_mbufs = true},
 	{"net_null", .link = LINK_REGISTER, .resets_mbufs = true},

@@ -26,7 +26,7 @@ extern const char *const link_source_names[LINK_SOURCE_COUNT];
 struct quirks {
 	const char *driver; /* as rte_eth_dev_info_get() names it; NULL for one not in the table */
 
-	/* Binding. The ids are given only where not every module will do. */
+	/* The ids are given only where something must be known before DPDK starts. */
 	uint16_t vendor;
 	const uint16_t *devices; /* ends with 0 */
 	const char *kernel_driver; /* DPDK shares the device with it, so it must stay bound */
@@ -35,10 +35,13 @@ struct quirks {
 	enum link_source link;
 	uint16_t query_gap_ms; /* if its events come too, a query need only catch a lost one */
 	bool needs_nudge; /* a message whose interrupt was lost is read with the next answer */
+	bool resets_with_link; /* a lost link may be the only sign that its parent was reset */
+	bool starts_without_parent; /* and then has a link, and passes nothing */
 
 	bool feigns_promiscuous; /* its host may grant the mode and still filter by address */
 	uint8_t uncounted_tag_bytes; /* what its frame limit lacks for two VLAN tags */
 	uint8_t min_frame_bytes; /* a shorter frame must not reach its transmit queue */
+	bool second_rx_ring; /* it holds two mbufs for each receive descriptor */
 	bool resets_mbufs; /* it reports nothing in ol_flags, and leaves nothing old there */
 };
 

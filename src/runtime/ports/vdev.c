@@ -84,16 +84,11 @@ static int vdev_open(struct port *port, struct swerve_error *error)
 	return ethdev_start(port, port_queues(port), error);
 }
 
-static void vdev_detach(struct port *port)
-{
-	ethdev_detach(port, false);
-}
-
 const struct port_driver vdev_driver = {
 	.name = "vdev",
 	.prepare = vdev_prepare,
 	.open = vdev_open,
 	.close = ethdev_close,
-	.detach = vdev_detach,
+	.detach = ethdev_detach,
 	ETHDEV_OPERATIONS,
 };

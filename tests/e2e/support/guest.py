@@ -1,18 +1,28 @@
 """A Linux guest under QEMU, which sees this machine's files and may write to the sandbox's."""
 
 import json
+import os
+import re
 import shlex
 import shutil
 import socket
 import subprocess
+from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, TextIO
 
 from .kernel import Kernel
 from .process import PATIENCE, Argument, Completed, Failure, run
 from .sandbox import Namespace
+from .swerve import ROOT
 
 MEGABYTES = 768
+QEMU = ("qemu-system-x86_64",)
+MACHINE = ("-machine", "q35,smm=off,sata=off", "-cpu", "Nehalem", "-nodefaults", "-display", "none",
+           "-no-reboot")
+# The emulated IOMMU can remap interrupts only if QEMU has the I/O APIC.
+KVM = ("-accel", "kvm,kernel-irqchip=split")
 
 # For each name that arrives on the second serial line, it runs that script and sends its status.
 INIT = """#!/busybox sh
@@ -38,6 +48,26 @@ exit
 """
 
 
+def debian13_qemu() -> list[Argument]:
+    """The command for Debian 13's QEMU. It runs outside that root, so a guest sees our files."""
+    run(ROOT / "scripts" / "debian13", "--with", "vm", "true", timeout=10 * PATIENCE)
+    usr = Path(os.environ.get("DEBIAN13_ROOT", "/var/cache/swerve/debian13"), "usr")
+    libraries = usr / "lib" / "x86_64-linux-gnu"
+    return ["env", f"QEMU_MODULE_DIR={libraries / 'qemu'}", libraries / "ld-linux-x86-64.so.2",
+            "--library-path", libraries, usr / "bin" / QEMU[0],
+            "-L", usr / "share" / "qemu", "-L", usr / "share" / "seabios"]
+
+
+@cache
+def _kvm_boots(image: Path) -> bool:
+    """Some machines have a /dev/kvm that opens, and then cannot boot an ordinary kernel."""
+    return (os.access("/dev/kvm", os.W_OK)
+            and re.search(r"\b(vmx|svm)\b", Path("/proc/cpuinfo").read_text("utf-8")) is not None
+            and "Unable to mount root" in run(
+                "timeout", 10, *QEMU, *MACHINE, *KVM, "-serial", "stdio", "-kernel", image,
+                "-append", "console=ttyS0 panic=-1", check=False).stdout)
+
+
 def _make_initramfs(folder: Path, kernel: Kernel) -> Path:
     tree = folder / "initramfs"
     (tree / "modules").mkdir(parents=True)
@@ -57,18 +87,19 @@ class Guest:
     """It has two CPUs, each on a NUMA node of its own, and no NIC but those in `devices`."""
 
     def __init__(self, namespace: Namespace, kernel: Kernel, *devices: Argument,
-                 command_line: str = ""):
+                 command_line: str = "", qemu: Sequence[Argument] = QEMU):
         self._sandbox = namespace.sandbox
         self._scripts = 0
         folder = self._sandbox.folder
-        machine: list[Argument] = [
-            "-machine", "q35,smm=off,sata=off", "-accel", "tcg", "-cpu", "Nehalem", "-nodefaults",
-            "-display", "none", "-no-reboot", "-smp", "2,sockets=2", "-m", MEGABYTES]
+        # With a thread for each CPU, QEMU 10 can abort when the guest moves a device's memory.
+        tcg = ("-accel", "tcg" if qemu == QEMU else "tcg,thread=single")
+        machine: list[Argument] = [*MACHINE, *(KVM if _kvm_boots(kernel.image) else tcg),
+                                   "-smp", "2,sockets=2", "-m", MEGABYTES]
         for node in range(2):
             machine += ["-object", f"memory-backend-memfd,id=m{node},size={MEGABYTES // 2}M",
                         "-numa", f"node,nodeid={node},cpus={node},memdev=m{node}"]
         self.process = namespace.start(
-            "qemu-system-x86_64", *machine,
+            *qemu, *machine,
             "-kernel", kernel.image, "-initrd", _make_initramfs(folder, kernel),
             "-append", "console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests "
                        f"no_timer_check tsc=reliable {command_line}",

@@ -9,11 +9,13 @@ from pathlib import Path
 from .process import PATIENCE, run
 from .swerve import ROOT
 
-CACHE = ROOT / "build" / "guest-kernel"
 PACKAGE = "linux-image-amd64"
 WANTED = ["./boot/vmlinuz-*", "*/modules.builtin*", "*/modules.order", "*/drivers/virtio/*",
           "*/drivers/vfio/*", "*/drivers/uio/*", "*/virt/lib/*", "*/9p/*", "*/fs/netfs/*",
-          "*/fs/fscache/*", "*/virtio_net.ko*", "*failover.ko*"]
+          "*/fs/fscache/*", "*/virtio_net.ko*", "*failover.ko*", "*/igb/*", "*/dca/*",
+          "*/i2c-algo-bit.ko*"]
+# A longer list is unpacked anew.
+CACHE = ROOT / "build" / f"guest-kernel-{len(WANTED)}"
 XZ_MAGIC = b"\xfd7zXZ\0"
 
 

@@ -24,6 +24,10 @@ class Nic:
     def clear(self, name: str) -> None:
         (self.folder / name).unlink()
 
+    def identify(self, vendor: str, device: str) -> None:
+        (self.folder / "vendor").write_text(vendor, "ascii")
+        (self.folder / "device").write_text(device, "ascii")
+
     def bind(self, module: str) -> None:
         (self.folder / "driver").unlink(missing_ok=True)
         (self.folder / "driver").symlink_to(f"../../drivers/{module}")

@@ -21,13 +21,15 @@ int rte_dev_probe(const char *devargs)
 	g_strlcpy(device->address, address, sizeof(device->address));
 	if (device->probed)
 		return -EEXIST;
-	if (device_has(device, "hung") || (device->model == NULL && !device_plug(device)))
+	if ((device->model == NULL && !device_plug(device)) ||
+	    (device_has(device, "hung") && !device->model->starts_without_parent))
 		return -EIO;
 	device->addresses[0] = (struct rte_ether_addr){{0x02, 0xde, 0, 0, 0, id}};
 	device->addresses[1] = device->addresses[0];
 	device->mtu = RTE_ETHER_MTU;
 	device->promiscuous = device->all_multicast = false;
-	device->was_reset = device->stuck = false;
+	device->was_reset = device_has(device, "hung");
+	device->stuck = false;
 	device->too_long = 0;
 	device->probed = true;
 	rte_timer_subsystem_init();
@@ -82,7 +84,8 @@ int rte_eth_dev_info_get(uint16_t port_id, struct rte_eth_dev_info *dev_info)
 		.max_mtu = MAX_FRAME_BYTES - 26,
 		.max_rx_queues = 1,
 		.max_tx_queues = 1,
-		.rx_offload_capa = RTE_ETH_RX_OFFLOAD_CHECKSUM | RTE_ETH_RX_OFFLOAD_RSS_HASH,
+		.rx_offload_capa = RTE_ETH_RX_OFFLOAD_CHECKSUM | RTE_ETH_RX_OFFLOAD_RSS_HASH |
+	                           RTE_ETH_RX_OFFLOAD_VLAN_FILTER,
 		.tx_offload_capa = RTE_ETH_TX_OFFLOAD_MBUF_FAST_FREE,
 		.flow_type_rss_offloads = RTE_ETH_RSS_IP | RTE_ETH_RSS_TCP,
 	};
@@ -122,8 +125,10 @@ int rte_eth_rx_queue_setup(uint16_t port_id, uint16_t rx_queue_id, uint16_t nb_r
                            unsigned int socket_id, const struct rte_eth_rxconf *rx_conf,
                            struct rte_mempool *mb_pool)
 {
+	unsigned rings = devices[port_id].model->second_rx_ring ? 2 : 1;
+
 	devices[port_id].pool = mb_pool;
-	return 0;
+	return rte_mempool_avail_count(mb_pool) < rings * nb_rx_desc ? -ENOMEM : 0;
 }
 
 int rte_eth_tx_queue_setup(uint16_t port_id, uint16_t tx_queue_id, uint16_t nb_tx_desc,
@@ -248,6 +253,15 @@ int rte_eth_stats_get(uint16_t port_id, struct rte_eth_stats *stats)
 		device_notice_link(device);
 	*stats = (struct rte_eth_stats){.ierrors = device->too_long};
 	return 0;
+}
+
+int rte_eth_dev_vlan_filter(uint16_t port_id, uint16_t vlan_id, int on)
+{
+	const int mailbox_error = -15;
+
+	if (!(devices[port_id].settings.rxmode.offloads & RTE_ETH_RX_OFFLOAD_VLAN_FILTER))
+		return -ENOSYS;
+	return devices[port_id].was_reset ? mailbox_error : 0;
 }
 
 int rte_eth_promiscuous_enable(uint16_t port_id)

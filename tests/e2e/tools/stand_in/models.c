@@ -22,9 +22,12 @@ static const struct model models[] = {
 	{"net_ixgbe", .link = REGISTER, .uncounted_tag_bytes = 4},
 	/* ixgbe_ethdev.c 8137 and 8016. */
 	{"net_ixgbe_vf", .link = REGISTER, .reset = RESET_EVENT, .promiscuous = PROMISCUOUS_ABSENT},
-	/* igb_ethdev.c 2992 and 3528. igbvf_eth_dev_ops has no dev_reset and no mac_addr_add. */
+	/*
+         * igb_ethdev.c 2992 and 3528. Line 3398 ignores a silent parent, and line 3621 does not.
+         * igbvf_eth_dev_ops has no dev_reset and no mac_addr_add.
+         */
 	{"net_e1000_igb_vf", .link = REGISTER, .reset = RESET_EVENT,
-         .promiscuous = PROMISCUOUS_FEIGNED, .one_address = true},
+         .promiscuous = PROMISCUOUS_FEIGNED, .one_address = true, .starts_without_parent = true},
 	/* igb_ethdev.c 2415 reads the PHY. e1000_ethdev.h 99 counts one VLAN tag. */
 	{"net_e1000_igb", .link = FIRMWARE, .uncounted_tag_bytes = 4},
 	/*
@@ -45,7 +48,7 @@ static const struct model models[] = {
 	{"net_mana", .renames_port = true /* mana.c 1191 */, .link = REGISTER},
 	/* vmxnet3_ethdev.c 1621 and 1394 write one register. Line 1800 only logs a stopped queue.
          */
-	{"net_vmxnet3", .link = COMMAND_REGISTER},
+	{"net_vmxnet3", .link = COMMAND_REGISTER, .second_rx_ring = true /* vmxnet3_rxtx.c 1316 */},
 	/* virtio_ethdev.c 3005. */
 	{"net_virtio", .link = REGISTER},
 };

@@ -7,7 +7,7 @@
  *
  *   cut         the link is down
  *   deaf        interrupts are lost, or late
- *   hung        the firmware does not answer
+ *   hung        the firmware, or the parent, does not answer
  *   reset       the device loses its queues; it removes the file
  *   recovering  the driver is resetting the firmware
  *   locked      the host lets the device have no other address or MTU
@@ -44,6 +44,8 @@ struct model {
 		PROMISCUOUS_FEIGNED,
 		PROMISCUOUS_ABSENT
 	} promiscuous;
+	bool starts_without_parent;
+	bool second_rx_ring;
 	bool one_address;
 	bool fixed_address;
 	bool ignores_configured_mtu;
