@@ -92,7 +92,10 @@ static void read_link(struct port *port)
 	if (!is_usable(port))
 		return;
 	if (twin == NULL || iface_current_index(twin) != twin->index) {
-		ethdev->up = ask_driver(ethdev);
+		bool was_up = atomic_exchange(&ethdev->up, ask_driver(ethdev));
+
+		if (was_up && !ethdev->up && ethdev->quirks->resets_with_link && port->kept)
+			port_report_fault(port, "may have been reset");
 		return;
 	}
 
