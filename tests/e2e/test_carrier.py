@@ -23,7 +23,8 @@ STALL = """
     int ioctl(int fd, unsigned long request, void *argument) {
         int result = syscall(SYS_ioctl, fd, request, argument), cause = errno;
         int missing = result < 0 && cause == ENODEV && request != SIOCGIFNAME;
-        while ((request == SIOCETHTOOL || missing) && access(FILE, F_OK) == 0)
+        int control_thread = syscall(SYS_gettid) == getpid();
+        while ((request == SIOCETHTOOL || missing) && !control_thread && access(FILE, F_OK) == 0)
             usleep(1000);
         errno = cause;
         return result;
