@@ -26,7 +26,8 @@ static size_t missing_pages(size_t bytes, size_t free_bytes, size_t page_bytes)
 char *hugepages_command(size_t bytes)
 {
 	static const char path[] = "/proc/meminfo";
-	size_t page_bytes = MAX(read_number(path, "Hugepagesize:") * 1024, PAGE_BYTES);
+	size_t listed_bytes = read_number(path, "Hugepagesize:") * 1024;
+	size_t page_bytes = listed_bytes != 0 ? listed_bytes : PAGE_BYTES;
 	size_t unused = read_number(path, "HugePages_Free:");
 	size_t promised = read_number(path, "HugePages_Rsvd:");
 	size_t free_bytes = (unused - MIN(unused, promised)) * page_bytes;
