@@ -29,10 +29,13 @@ class Router:
         (self.folder / "bfdd.conf").write_text("bfd\n" + "".join(
             f" peer {peer} local-address {local}\n  receive-interval 50\n  transmit-interval 50\n"
             "  detect-multiplier 20\n exit\n" for local, peer in ADDRESSES.items()))
+        # FRR 10 has no control socket.
+        usage = run(FRR / "bfdd", "--help").stdout
+        control = ["--bfdctl", self.folder / "control"] if "--bfdctl" in usage else []
         self.process = namespace.start(
             FRR / "bfdd", "--config_file", self.folder / "bfdd.conf", "--log", "stdout",
             "--pid_file", self.folder / "pid", "--vty_socket", self.folder, "--vty_port", 0,
-            "--socket", self.folder / "zebra", "--bfdctl", self.folder / "control")
+            "--socket", self.folder / "zebra", *control)
         self.process.wait_until((self.folder / "bfdd.vty").exists, "bfdd to listen")
 
     def sessions(self):

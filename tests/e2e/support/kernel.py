@@ -3,6 +3,7 @@
 import fcntl
 import lzma
 import re
+import struct
 import tempfile
 from pathlib import Path
 
@@ -12,11 +13,12 @@ from .swerve import ROOT
 PACKAGE = "linux-image-amd64"
 WANTED = ["./boot/vmlinuz-*", "*/modules.builtin*", "*/modules.order", "*/drivers/virtio/*",
           "*/drivers/vfio/*", "*/drivers/uio/*", "*/virt/lib/*", "*/9p/*", "*/fs/netfs/*",
-          "*/fs/fscache/*", "*/virtio_net.ko*", "*failover.ko*", "*/igb/*", "*/dca/*",
+          "*/fs/*cache*/*", "*/virtio_net.ko*", "*failover.ko*", "*/igb/*", "*/dca/*",
           "*/i2c-algo-bit.ko*"]
 # A longer list is unpacked anew.
 CACHE = ROOT / "build" / f"guest-kernel-{len(WANTED)}"
 XZ_MAGIC = b"\xfd7zXZ\0"
+SETUP_SECTS, PAYLOAD_OFFSET = 0x1f1, 0x248  # fields of Linux's x86 boot protocol
 
 
 class NoKernel(Exception):
@@ -39,11 +41,15 @@ def _unpack(package: Path, target: Path) -> None:
     run("sh", "-c", 'deb=$1; shift; dpkg-deb --fsys-tarfile "$deb" | tar -x "$@"', "sh", package,
         "-C", target, "--wildcards", *WANTED, timeout=5 * PATIENCE)
     image = next(target.glob("boot/vmlinuz-*"))
+    if not (target / "lib").exists():
+        (target / "lib").symlink_to("usr/lib")
     run("depmod", "--basedir", target, image.name.removeprefix("vmlinuz-"))
-    # An emulated CPU would take seconds to decompress it.
+    # An emulated CPU would take seconds to undo xz. Debian 13 uses zstd, which is quick.
     packed = image.read_bytes()
+    (offset,) = struct.unpack_from("<I", packed, PAYLOAD_OFFSET)
+    payload = packed[(packed[SETUP_SECTS] + 1) * 512 + offset:]
     (target / "vmlinux").write_bytes(
-        lzma.LZMADecompressor().decompress(packed[packed.index(XZ_MAGIC):]))
+        lzma.LZMADecompressor().decompress(payload) if payload.startswith(XZ_MAGIC) else packed)
 
 
 class Kernel:

@@ -36,7 +36,11 @@ def decode(sandbox: Sandbox, path: Path, *fields: str,
     done = run(*as_nobody(), "tshark", "-n", "-X", f"lua_script:{script}", *options, "-r", path,
                "-Tjson", *(f"-e{field}" for field in fields),
                env={"PATH": os.environ["PATH"], "HOME": str(sandbox.folder), "LANG": "C.UTF-8"})
-    return [frame["_source"]["layers"] for frame in json.loads(done.stdout)]
+    # Newer versions print a flag as a word.
+    digits = {"False": "0", "True": "1"}
+    return [{field: [digits.get(value, value) for value in values]
+             for field, values in frame["_source"]["layers"].items()}
+            for frame in json.loads(done.stdout)]
 
 
 def http_get(where: Namespace, address: str, port: int, path: str = "/metrics") -> tuple[int, str]:
