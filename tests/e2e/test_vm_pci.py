@@ -171,10 +171,10 @@ def test_a_device_that_is_unplugged_under_traffic_returns_by_itself(running):
             running.wait_for_traffic(successor)
             wait_until(lambda: name not in present(), "the guest to give the device up")
         for name in ("e1000e", "virtio"):
-            model, *options = NICS[name][1].split(",")
-            running.guest.monitor("device_add", driver=model, id=name, netdev=f"tap-{name}",
-                                  bus=f"slot{list(NICS).index(name) + 1}", romfile="",
-                                  **dict(option.split("=") for option in options))
+            # As text, since newer QEMUs want each property of a QMP call in its own type.
+            line = (f"device_add {NICS[name][1]},id={name},netdev=tap-{name},"
+                    f"bus=slot{list(NICS).index(name) + 1},romfile=")
+            assert running.guest.monitor("human-monitor-command", **{"command-line": line}) == ""
             running.wait_for(name, "up")
             running.wait_for_traffic(name)
     for name in ("virtio", "e1000e"):

@@ -49,7 +49,9 @@ exit
 
 
 def debian13_qemu() -> list[Argument]:
-    """The command for Debian 13's QEMU. It runs outside that root, so a guest sees our files."""
+    """Debian 13's QEMU or a later one. It runs outside that root, so a guest sees our files."""
+    if int(run(*QEMU, "--version").stdout.split()[3].split(".")[0]) >= 10:
+        return list(QEMU)
     run(ROOT / "scripts" / "debian13", "--with", "vm", "true", timeout=10 * PATIENCE)
     usr = Path(os.environ.get("DEBIAN13_ROOT", "/var/cache/swerve/debian13"), "usr")
     libraries = usr / "lib" / "x86_64-linux-gnu"
