@@ -46,8 +46,9 @@ subdir('lab')
 subdir('probe')
 
 system_dependencies = [core, jansson, libbpf, libevent, libm, libmnl, threads]
+# Only programs link it. As PIC it would reach DPDK's per-thread variables through the loader.
 system = declare_dependency(
-  link_with: static_library('system', system_sources, dependencies: system_dependencies),
+  link_with: static_library('system', system_sources, dependencies: system_dependencies, pic: false),
   dependencies: system_dependencies)
 
 subdir('cli')
