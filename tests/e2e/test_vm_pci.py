@@ -193,13 +193,12 @@ def test_a_device_that_is_unbound_on_purpose_is_not_taken_back(running):
     running.wait_for("virtio", "up")
 
 
-def test_a_device_that_vanishes_without_notice_returns_too(running):
-    """Unlike VFIO, UIO does not wait for the switch."""
+def test_a_device_that_vanishes_is_a_dead_link_and_does_not_delay_the_stop(running):
+    """Unlike VFIO, UIO does not wait for the switch. The driver then waits for minutes."""
     running.guest.shell(f"echo 1 > /sys/bus/pci/devices/{NICS['far'][0]}/remove")
     running.wait_for("far", "no-carrier")
-    running.wait_for_log(f"{NICS['far'][0]} does not exist")
-    running.guest.shell("echo 1 > /sys/bus/pci/rescan")
-    running.wait_for("far", "up")
-    check_flows(running.wires["far"], running.wires["in"])
+    with running.traffic():
+        running.wait_for_traffic("virtio")
     running.stop("TERM")
-    assert running.log.read_text().endswith("has stopped\n")
+    log = running.log.read_text()
+    assert "has stopped" in log and "failed" not in log.replace("failed over", "")

@@ -94,8 +94,8 @@ static void recover(struct keeper *keeper)
 
 	port->driver = &removed_driver;
 	datapath_synchronize(keeper->datapath);
-	log_warning("port %s: %s %s, and is out of use until it is back", port->spec->name,
-	            port->device, port->fault);
+	log_warning("port %s: %s %s, so the port is out of use", port->spec->name, port->device,
+	            port->fault);
 	driver->detach(port);
 	if (g_get_monotonic_time() - keeper->attached_us > LONGEST_PAUSE_US)
 		keeper->pause_us = FIRST_PAUSE_US;

@@ -187,8 +187,9 @@ static bool af_xdp_carrier(struct port *port)
 
 static void af_xdp_describe(struct port *port, struct port_facts *facts)
 {
-	ethdev_describe(port, facts);
 	iface_describe(port, facts);
+	ethdev_missed(port);
+	facts->drops = ((const struct ethdev *)port->state)->drops;
 }
 
 const struct port_driver af_xdp_driver = {

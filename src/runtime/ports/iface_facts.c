@@ -3,6 +3,7 @@
 #include <linux/ethtool.h>
 #include <linux/sockios.h>
 #include <sys/ioctl.h>
+#include <unistd.h>
 
 #include <glib.h>
 
@@ -10,36 +11,106 @@
 #include "runtime/ports/iface.h"
 #include "runtime/ports/quirks.h"
 
+#define PATIENCE_US (20 * G_TIME_SPAN_MILLISECOND)
+
+/* ethtool waits for the rtnl lock, so a thread asks it. That may outlive the port. */
+struct iface_facts {
+	char name[IF_NAMESIZE];
+	GMutex lock; /* for what follows */
+	GCond answered;
+	bool asking;
+	struct port_facts last;
+};
+
 /* The answer is left as it was if the interface has gone, or its driver does not say. */
-static struct ifreq ask(const struct port *port, unsigned long command, void *answer)
+static struct ifreq ask(int fd, const char *name, unsigned long command, void *answer)
 {
 	struct ifreq request = {.ifr_data = answer};
 
-	g_strlcpy(request.ifr_name, port->iface->name, sizeof(request.ifr_name));
-	ioctl(port->iface->fd, command, &request);
+	g_strlcpy(request.ifr_name, name, sizeof(request.ifr_name));
+	ioctl(fd, command, &request);
 	return request;
+}
+
+static void read_facts(struct iface_facts *known)
+{
+	struct ethtool_drvinfo info = {.cmd = ETHTOOL_GDRVINFO};
+	struct ethtool_cmd link = {.cmd = ETHTOOL_GSET};
+	int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+	int mtu = ask(fd, known->name, SIOCGIFMTU, NULL).ifr_mtu;
+
+	if (mtu != 0) {
+		ask(fd, known->name, SIOCETHTOOL, &info);
+		ask(fd, known->name, SIOCETHTOOL, &link);
+	}
+	close(fd);
+
+	uint32_t speed = ethtool_cmd_speed(&link);
+
+	g_mutex_lock(&known->lock);
+	g_strlcpy(known->last.driver, info.driver, sizeof(known->last.driver));
+	known->last.speed_mbps = speed == (uint32_t)SPEED_UNKNOWN ? 0 : speed;
+	known->last.mtu = mtu;
+	known->asking = false;
+	g_cond_signal(&known->answered);
+	g_mutex_unlock(&known->lock);
+}
+
+void iface_facts_open(struct port *port)
+{
+	struct iface_facts *known = g_atomic_rc_box_new0(struct iface_facts);
+
+	port->iface_facts = known;
+	g_mutex_init(&known->lock);
+	g_cond_init(&known->answered);
+	g_strlcpy(known->name, port->iface->name, sizeof(known->name));
+	known->last.link_source = link_source_names[LINK_KERNEL];
+	read_facts(known);
+	if (known->last.mtu > port->spec->mtu)
+		log_warning("port %s: %s has MTU %u and the port %u, so longer frames will be "
+		            "dropped: give the port 'mtu: %u', or lower the interface's",
+		            port->spec->name, port->device, known->last.mtu, port->spec->mtu,
+		            known->last.mtu);
+}
+
+static void clear(void *context)
+{
+	struct iface_facts *known = context;
+
+	g_mutex_clear(&known->lock);
+	g_cond_clear(&known->answered);
+}
+
+void iface_facts_close(struct iface_facts *known)
+{
+	if (known != NULL)
+		g_atomic_rc_box_release_full(known, clear);
+}
+
+static void *read_again(void *known)
+{
+	read_facts(known);
+	iface_facts_close(known);
+	return NULL;
 }
 
 void iface_describe(const struct port *port, struct port_facts *facts)
 {
-	struct ethtool_drvinfo info = {.cmd = ETHTOOL_GDRVINFO};
-	struct ethtool_cmd link = {.cmd = ETHTOOL_GSET};
+	struct iface_facts *known = port->iface_facts;
+	int64_t until_us = g_get_monotonic_time() + PATIENCE_US;
+	pthread_t thread;
 
-	ask(port, SIOCETHTOOL, &info);
-	ask(port, SIOCETHTOOL, &link);
-	g_strlcpy(facts->driver, info.driver, sizeof(facts->driver));
-	facts->link_source = link_source_names[LINK_KERNEL];
-	facts->speed_mbps =
-		ethtool_cmd_speed(&link) == (uint32_t)SPEED_UNKNOWN ? 0 : ethtool_cmd_speed(&link);
-	facts->mtu = ask(port, SIOCGIFMTU, NULL).ifr_mtu;
-}
-
-void iface_warn_of_larger_mtu(const struct port *port)
-{
-	int mtu = ask(port, SIOCGIFMTU, NULL).ifr_mtu;
-
-	if (mtu > port->spec->mtu)
-		log_warning("port %s: %s has MTU %d and the port %u, so longer frames will be "
-		            "dropped: give the port 'mtu: %d', or lower the interface's",
-		            port->spec->name, port->device, mtu, port->spec->mtu, mtu);
+	g_mutex_lock(&known->lock);
+	if (!known->asking) {
+		known->asking = pthread_create(&thread, NULL, read_again,
+		                               g_atomic_rc_box_acquire(known)) == 0;
+		if (known->asking)
+			pthread_detach(thread);
+		else
+			iface_facts_close(known);
+		while (known->asking && g_cond_wait_until(&known->answered, &known->lock, until_us))
+			continue;
+	}
+	*facts = known->last;
+	g_mutex_unlock(&known->lock);
 }

@@ -4,9 +4,11 @@
 
 #include "runtime/ports/port.h"
 
-/* Fills in all but the drops. */
+/* Sets port->iface_facts, and logs it if the interface lets in longer frames than the port does. */
+void iface_facts_open(struct port *port);
+/* Takes NULL. */
+void iface_facts_close(struct iface_facts *known);
+/* Counts no drops. If the kernel keeps it waiting, it gives the last answer. */
 void iface_describe(const struct port *port, struct port_facts *facts);
-/* Logs it if the interface lets in longer frames than the port does. */
-void iface_warn_of_larger_mtu(const struct port *port);
 
 #endif

@@ -73,6 +73,7 @@ struct port {
 	_Atomic uint16_t usable_tx_queues;
 	bool link_interrupt; /* its ethdev's is on */
 	bool refuses_when_cut; /* so the first packet sent into a cut reports it */
+	struct iface_facts *iface_facts; /* NULL unless it has an interface */
 	void *state; /* the driver's */
 
 	const char *_Atomic fault; /* what befell its device, as in "was reset", or NULL */

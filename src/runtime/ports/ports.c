@@ -125,7 +125,7 @@ int ports_open(struct ports *ports, struct doorbell *link_bell, struct swerve_er
 			iface_watch_carrier(port);
 			iface_mark(port);
 			iface_fit_mtu(port);
-			iface_warn_of_larger_mtu(port);
+			iface_facts_open(port);
 		}
 		if (port->driver->is_ethdev && doorbell_open(&port->keeper_bell) < 0)
 			return port_error(port, error, "cannot watch '%s': %s", port->device,
@@ -149,6 +149,7 @@ void ports_close(struct ports *ports)
 			continue;
 		if (port->keeper_bell.fd >= 0)
 			close(port->keeper_bell.fd);
+		iface_facts_close(port->iface_facts);
 		iface_release(port->iface);
 	}
 	/* The keeper of an abandoned port may still be running. */

@@ -84,6 +84,7 @@ int rte_eth_dev_info_get(uint16_t port_id, struct rte_eth_dev_info *dev_info)
 		.max_mtu = MAX_FRAME_BYTES - 26,
 		.max_rx_queues = 1,
 		.max_tx_queues = 1,
+		.rx_desc_lim.nb_max = 4096,
 		.rx_offload_capa = RTE_ETH_RX_OFFLOAD_CHECKSUM | RTE_ETH_RX_OFFLOAD_RSS_HASH |
 	                           RTE_ETH_RX_OFFLOAD_VLAN_FILTER,
 		.tx_offload_capa = RTE_ETH_TX_OFFLOAD_MBUF_FAST_FREE,
