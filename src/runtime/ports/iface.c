@@ -134,8 +134,16 @@ int iface_check_mtu(const struct port *port)
 	const struct port_spec *spec = port->spec;
 	struct ifreq request = {0};
 
-	if (ask(port->iface, SIOCGIFMTU, &request) < 0 || request.ifr_mtu >= spec->mtu)
+	if (ask(port->iface, SIOCGIFMTU, &request) < 0 || request.ifr_mtu == spec->mtu)
 		return 0;
+	if (request.ifr_mtu > spec->mtu) {
+		port_warn(
+			port, NULL,
+			"%s has MTU %d and the port %u, so longer frames will be dropped: give the "
+			"port 'mtu: %d', or lower the interface's",
+			port->device, request.ifr_mtu, spec->mtu, request.ifr_mtu);
+		return 0;
+	}
 	/* An edge port that asks for no more than the default leaves its owner's choice alone. */
 	if (spec->role == PORT_FABRIC || spec->mtu > ETH_DATA_LEN)
 		return request.ifr_mtu;

@@ -33,7 +33,7 @@ char *iface_command(const struct port *port, const char *before, const char *aft
 void iface_mark(const struct port *port);
 /* Returns 0 if no other swerve has marked it, -EEXIST if one has, and else -errno. */
 int iface_check_unmarked(const struct iface *iface);
-/* Returns the interface's MTU if iface_fit_mtu() would raise it. Warns of one left too small. */
+/* Returns the interface's MTU if iface_fit_mtu() would raise it. Warns of any other misfit. */
 int iface_check_mtu(const struct port *port);
 /* Raises the interface's MTU where the port needs more, or logs why not. */
 void iface_fit_mtu(const struct port *port);
