@@ -1,7 +1,8 @@
 #include "compile/running_config.h"
 
 #include <glib.h>
-#include <rte_ether.h>
+#include <linux/if_ether.h>
+#include <rte_byteorder.h>
 
 #include "compile/chains.h"
 #include "compile/encode.h"
@@ -28,7 +29,7 @@ static void create_classifiers(struct policies *policies, const struct swerve_ne
 	policies->exact = classifier_create(rules, network->policy_count);
 
 	for (uint32_t i = 0; i < network->policy_count; i++) {
-		bool may_be_ipv6 = matches[i].value.eth_type != RTE_BE16(RTE_ETHER_TYPE_IPV4);
+		bool may_be_ipv6 = matches[i].value.eth_type != RTE_BE16(ETH_P_IP);
 
 		if (network->policies[i].stage_count == 0)
 			continue;

@@ -21,7 +21,7 @@ static struct inlet inlet_of(const struct swerve_switch *sw, unsigned index)
 		.model = {.in_port = (uint8_t)index,
 	                  .in_slot = sw->fabric->port_slots[(uint8_t)index],
 	                  .ingress.restricted = relationship_is_restricted(port->relationship)},
-		.limit = RTE_ETHER_HDR_LEN + port->mtu,
+		.limit = ETH_HLEN + port->mtu,
 		.role = port->role,
 		.knows_header = sw->network->link_count != 0,
 		.trusts_header = port->role == PORT_FABRIC || port->trusted,

@@ -79,7 +79,7 @@ enum ofp_error handle_packet_out(struct request *request)
 		return OFPBRC_BUFFER_UNKNOWN;
 	if (in_port < 0)
 		return OFPBRC_BAD_PORT;
-	if (body->left < RTE_ETHER_HDR_LEN || body->left > agent->sw->controller->frame_bytes)
+	if (body->left < ETH_HLEN || body->left > agent->sw->controller->frame_bytes)
 		return OFPBRC_BAD_PACKET;
 
 	enum ofp_error error =

@@ -8,7 +8,7 @@ bool packet_add_header(struct packet *packet, const struct header_fields *fields
 	struct ethernet_header ethernet = *(struct ethernet_header *)packet->data;
 
 	if (!packet_resize_front(packet, plain_front_bytes(fields->payload),
-	                         RTE_ETHER_HDR_LEN + fields->length))
+	                         ETH_HLEN + fields->length))
 		return false;
 	ethernet.type = RTE_BE16(ETHER_TYPE_REPAIR);
 	*(struct ethernet_header *)packet->data = ethernet;
@@ -21,7 +21,7 @@ bool packet_add_header(struct packet *packet, const struct header_fields *fields
 bool packet_replace_state(struct packet *packet, unsigned old, const uint8_t *state, unsigned new)
 {
 	const unsigned kept = header_length(packet_header(packet)) - old;
-	const uint16_t at = (uint16_t)(RTE_ETHER_HDR_LEN + kept);
+	const uint16_t at = (uint16_t)(ETH_HLEN + kept);
 
 	if (new <= old)
 		packet_remove(packet, at, (uint16_t)(old - new));
@@ -36,8 +36,7 @@ bool packet_replace_state(struct packet *packet, unsigned old, const uint8_t *st
 enum drop_reason packet_parse_payload(const struct packet *packet, struct packet *inner)
 {
 	const struct header_fields fields = header_read(packet_header(packet));
-	const unsigned skipped =
-		RTE_ETHER_HDR_LEN + fields.length - plain_front_bytes(fields.payload);
+	const unsigned skipped = ETH_HLEN + fields.length - plain_front_bytes(fields.payload);
 
 	*inner = *packet;
 	inner->data += skipped;
@@ -45,5 +44,5 @@ enum drop_reason packet_parse_payload(const struct packet *packet, struct packet
 	if (fields.payload == HEADER_FRAME)
 		return packet_parse(inner);
 	return parse_payload(inner, inner->data, inner->length, payload_ether_type(fields.payload),
-	                     RTE_ETHER_HDR_LEN);
+	                     ETH_HLEN);
 }

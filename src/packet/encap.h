@@ -8,7 +8,7 @@
 
 static inline struct header *packet_header(const struct packet *packet)
 {
-	return (struct header *)(packet->data + RTE_ETHER_HDR_LEN);
+	return (struct header *)(packet->data + ETH_HLEN);
 }
 
 /* For a parsed packet of ETHER_TYPE_REPAIR. */
@@ -21,7 +21,7 @@ static inline bool packet_is_message(const struct packet *packet)
 /* What stands before the payload in a plain packet. */
 static inline uint32_t plain_front_bytes(enum header_payload payload)
 {
-	return payload == HEADER_FRAME ? 0 : RTE_ETHER_HDR_LEN;
+	return payload == HEADER_FRAME ? 0 : ETH_HLEN;
 }
 
 /* For a parsed IP packet. */
@@ -32,8 +32,7 @@ static inline enum header_payload ip_payload(const struct packet *packet)
 
 static inline rte_be16_t payload_ether_type(enum header_payload payload)
 {
-	return payload == HEADER_IPV4 ? RTE_BE16(RTE_ETHER_TYPE_IPV4)
-	                              : RTE_BE16(RTE_ETHER_TYPE_IPV6);
+	return payload == HEADER_IPV4 ? RTE_BE16(ETH_P_IP) : RTE_BE16(ETH_P_IPV6);
 }
 
 /*
@@ -58,8 +57,8 @@ static ALWAYS_INLINE void packet_remove_header(struct packet *packet)
 	const struct header_fields fields = header_read(packet_header(packet));
 	struct ethernet_header ethernet = *(struct ethernet_header *)packet->data;
 
-	packet_grow_front(packet, (int)plain_front_bytes(fields.payload) -
-	                                  (int)(RTE_ETHER_HDR_LEN + fields.length));
+	packet_grow_front(packet,
+	                  (int)plain_front_bytes(fields.payload) - (int)(ETH_HLEN + fields.length));
 	packet_forget_offloads(packet);
 	packet->in_slot = SLOT_NONE;
 	packet->ingress = (union ingress){

@@ -54,7 +54,7 @@ static ALWAYS_INLINE void flow_key_read(const struct packet *restrict packet, un
 		              : packet_is_ipv6(packet) ? (uint8_t)(be16toh(load16(l3)) >> 4)
 		                                       : 0;
 	}
-	if (unlikely(packet->eth_type == RTE_BE16(RTE_ETHER_TYPE_ARP)))
+	if (unlikely(packet->eth_type == RTE_BE16(ETH_P_ARP)))
 		flow_key_read_arp(packet, key);
 }
 

@@ -2,13 +2,14 @@
 #ifndef SWERVE_PACKET_PACKET_H
 #define SWERVE_PACKET_PACKET_H
 
+#include <linux/if_ether.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <string.h>
 
 #include <rte_branch_prediction.h>
 #include <rte_byteorder.h>
-#include <rte_ether.h>
+#include <rte_common.h>
 #include <rte_mbuf_core.h>
 
 #include "model/flow.h"
@@ -125,12 +126,12 @@ static inline void *packet_l4(const struct packet *packet)
 
 static inline bool packet_is_ipv4(const struct packet *packet)
 {
-	return packet->eth_type == RTE_BE16(RTE_ETHER_TYPE_IPV4);
+	return packet->eth_type == RTE_BE16(ETH_P_IP);
 }
 
 static inline bool packet_is_ipv6(const struct packet *packet)
 {
-	return packet->eth_type == RTE_BE16(RTE_ETHER_TYPE_IPV6);
+	return packet->eth_type == RTE_BE16(ETH_P_IPV6);
 }
 
 /* Loads at any alignment, in the packet's own byte order. */

@@ -16,7 +16,7 @@ const uint8_t l4_header_bytes[UINT8_MAX + 1] = {
 
 enum drop_reason parse_tagged(struct packet *packet)
 {
-	uint32_t offset = RTE_ETHER_HDR_LEN;
+	uint32_t offset = ETH_HLEN;
 	rte_be16_t type;
 
 	do {

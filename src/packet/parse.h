@@ -102,15 +102,15 @@ static ALWAYS_INLINE enum drop_reason parse_payload(struct packet *packet, const
 {
 	packet->l3_offset = (uint16_t)offset;
 	packet->eth_type = type;
-	if (likely(type == RTE_BE16(RTE_ETHER_TYPE_IPV4)))
+	if (likely(type == RTE_BE16(ETH_P_IP)))
 		return parse_ipv4(packet, frame + offset, offset, length - offset);
-	if (type == RTE_BE16(RTE_ETHER_TYPE_IPV6))
+	if (type == RTE_BE16(ETH_P_IPV6))
 		return parse_ipv6(packet, frame + offset, offset, length - offset);
 	packet->l4_offset = (uint16_t)offset;
 	packet->layers = 0;
 	packet->ip_proto = 0;
-	return type == RTE_BE16(RTE_ETHER_TYPE_ARP) && length - offset < ARP_BYTES ? DROP_TRUNCATED
-	                                                                           : DROP_NONE;
+	return type == RTE_BE16(ETH_P_ARP) && length - offset < ARP_BYTES ? DROP_TRUNCATED
+	                                                                  : DROP_NONE;
 }
 
 /* Skips the VLAN tags of a frame that has some, and parses the rest. */
@@ -122,14 +122,14 @@ static ALWAYS_INLINE enum drop_reason packet_parse(struct packet *packet)
 	const uint8_t *frame = packet->data;
 	const uint32_t length = packet->length;
 
-	if (unlikely(length < RTE_ETHER_HDR_LEN))
+	if (unlikely(length < ETH_HLEN))
 		return DROP_RUNT;
 
 	const rte_be16_t type = load16(frame + VLAN_OFFSET);
 
-	if (unlikely(type != RTE_BE16(RTE_ETHER_TYPE_IPV4)) && vlan_is_tpid(type))
+	if (unlikely(type != RTE_BE16(ETH_P_IP)) && vlan_is_tpid(type))
 		return parse_tagged(packet);
-	return parse_payload(packet, frame, length, type, RTE_ETHER_HDR_LEN);
+	return parse_payload(packet, frame, length, type, ETH_HLEN);
 }
 
 #endif

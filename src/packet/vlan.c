@@ -15,7 +15,7 @@ unsigned vlan_bytes(const struct rte_mbuf *mbuf)
 	const struct vlan_tag *tag = rte_pktmbuf_mtod_offset(mbuf, struct vlan_tag *, VLAN_OFFSET);
 	unsigned bytes = 0;
 
-	for (; RTE_ETHER_HDR_LEN + bytes < mbuf->data_len && vlan_is_tpid(tag->tpid); tag++)
+	for (; ETH_HLEN + bytes < mbuf->data_len && vlan_is_tpid(tag->tpid); tag++)
 		bytes += sizeof(*tag);
 	return bytes;
 }
@@ -39,7 +39,7 @@ bool vlan_push(struct packet *packet, uint16_t tpid, uint16_t id)
 bool vlan_set(struct packet *packet, uint16_t id)
 {
 	if (!packet_is_tagged(packet))
-		return vlan_push(packet, RTE_ETHER_TYPE_VLAN, id);
+		return vlan_push(packet, ETH_P_8021Q, id);
 	set_tci(packet, FLOW_VLAN_ID_MASK, id);
 	return true;
 }

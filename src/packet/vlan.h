@@ -14,12 +14,12 @@ struct vlan_tag {
 
 static inline bool vlan_is_tpid(rte_be16_t type)
 {
-	return type == RTE_BE16(RTE_ETHER_TYPE_VLAN) || type == RTE_BE16(RTE_ETHER_TYPE_QINQ);
+	return type == RTE_BE16(ETH_P_8021Q) || type == RTE_BE16(ETH_P_8021AD);
 }
 
 static inline bool packet_is_tagged(const struct packet *packet)
 {
-	return packet->l3_offset != RTE_ETHER_HDR_LEN;
+	return packet->l3_offset != ETH_HLEN;
 }
 
 /* That of the outer tag, which must be there. */

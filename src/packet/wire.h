@@ -106,7 +106,7 @@ static inline unsigned packet_ttl(const struct packet *packet)
 
 static inline rte_be16_t ether_type_of(enum ip_family family)
 {
-	return family == IP_V4 ? RTE_BE16(RTE_ETHER_TYPE_IPV4) : RTE_BE16(RTE_ETHER_TYPE_IPV6);
+	return family == IP_V4 ? RTE_BE16(ETH_P_IP) : RTE_BE16(ETH_P_IPV6);
 }
 
 static inline bool packet_is_icmp(const struct packet *packet)

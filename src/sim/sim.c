@@ -58,7 +58,7 @@ static void join(struct sim *sim, struct endpoint a, struct endpoint b, uint16_t
 /* `run` rounds this up, so what fits here fits there. */
 static uint16_t data_room(const struct swerve_network *network)
 {
-	unsigned mtu = RTE_ETHER_MTU;
+	unsigned mtu = ETH_DATA_LEN;
 
 	for (unsigned i = 0; i < network->switch_count; i++) {
 		for (unsigned port = 0; port < network->switches[i].port_count; port++)
@@ -178,12 +178,12 @@ static void node_free(void *context, struct rte_mbuf *mbuf)
 
 static bool is_over_mtu(const struct port_spec *port, const uint8_t *bytes, unsigned length)
 {
-	unsigned header = RTE_ETHER_HDR_LEN;
+	unsigned header = ETH_HLEN;
 
 	for (; length > header + port->mtu; header += VLAN_TAG_BYTES) {
 		unsigned type = (unsigned)bytes[header - 2] << 8 | bytes[header - 1];
 
-		if (type != RTE_ETHER_TYPE_VLAN && type != RTE_ETHER_TYPE_QINQ)
+		if (type != ETH_P_8021Q && type != ETH_P_8021AD)
 			return true;
 	}
 	return false;
@@ -210,11 +210,11 @@ static bool fits(const struct rte_mbuf *mbuf, size_t length)
 /* Returns whether the frame is to cross its wire now. */
 static bool report_sent(const struct sim *sim, struct sim_frame *frame)
 {
-	const struct rte_ether_hdr *ether = (const void *)frame->bytes;
+	const struct ethernet_header *ether = (const void *)frame->bytes;
 
 	if (frame->link == LINK_NONE || frame->length < MESSAGE_FRONT_BYTES ||
-	    ether->ether_type != RTE_BE16(ETHER_TYPE_REPAIR) ||
-	    frame->bytes[RTE_ETHER_HDR_LEN] != MESSAGE_FIRST_BYTE)
+	    ether->type != RTE_BE16(ETHER_TYPE_REPAIR) ||
+	    frame->bytes[ETH_HLEN] != MESSAGE_FIRST_BYTE)
 		return sim->listener.sent(sim->listener.observer.context, frame);
 	if (sim->take_message != NULL)
 		sim->take_message(sim->message_context, frame);

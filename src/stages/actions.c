@@ -6,7 +6,7 @@ static bool edit_tags(struct packet *packet, enum action_type action, uint16_t v
 {
 	switch (action) {
 	case ACTION_PUSH_VLAN:
-		return vlan_push(packet, RTE_ETHER_TYPE_VLAN, value);
+		return vlan_push(packet, ETH_P_8021Q, value);
 	case ACTION_PUSH_TAG:
 		return vlan_push(packet, value, packet_vlan_id(packet));
 	case ACTION_SET_VLAN:

@@ -42,7 +42,7 @@ static struct rte_mbuf *cut(struct port_io *io, const struct packet *packet, uns
 	}
 
 	uint8_t *frame = rte_pktmbuf_mtod(mbuf, uint8_t *);
-	struct ipv4_header *ip = (void *)(frame + RTE_ETHER_HDR_LEN);
+	struct ipv4_header *ip = (void *)(frame + ETH_HLEN);
 	bool is_last = headers + offset + bytes == packet->length;
 
 	memcpy(frame, packet->data, headers);

@@ -6,8 +6,7 @@
 /* A routed port is in no VLAN. A tag for VLAN 0 only carries a priority (IEEE 802.1Q). */
 static COLD bool remove_priority_tag(struct packet *packet)
 {
-	if (packet->l3_offset != RTE_ETHER_HDR_LEN + sizeof(struct vlan_tag) ||
-	    packet_vlan_id(packet) != 0)
+	if (packet->l3_offset != ETH_HLEN + sizeof(struct vlan_tag) || packet_vlan_id(packet) != 0)
 		return false;
 	vlan_pop(packet);
 	return true;
@@ -34,8 +33,8 @@ static ALWAYS_INLINE enum addressing check_link(struct packet *packet, struct ro
 
 static ALWAYS_INLINE void trim(struct packet *packet, unsigned ip_bytes)
 {
-	if (packet->length != RTE_ETHER_HDR_LEN + ip_bytes)
-		packet_set_length(packet, RTE_ETHER_HDR_LEN + ip_bytes);
+	if (packet->length != ETH_HLEN + ip_bytes)
+		packet_set_length(packet, ETH_HLEN + ip_bytes);
 }
 
 /* A NIC's "bad" is not trusted, since some say it of headers that they merely cannot check. */
@@ -64,7 +63,7 @@ void stage_ipv4(struct burst *burst, packet_set packets, struct router_ports por
 	FOREACH_PACKET (i, packets) {
 		struct packet *packet = &burst->packets[i];
 		const enum addressing addressing = check_link(packet, ports);
-		const struct ipv4_header *ip = (const void *)(packet->data + RTE_ETHER_HDR_LEN);
+		const struct ipv4_header *ip = (const void *)(packet->data + ETH_HLEN);
 
 		if (unlikely(addressing == TO_ANOTHER)) {
 			burst_drop(burst, i, DROP_NOT_FOR_US);
@@ -91,7 +90,7 @@ void stage_ipv6(struct burst *burst, packet_set packets, struct router_ports por
 	FOREACH_PACKET (i, packets) {
 		struct packet *packet = &burst->packets[i];
 		const enum addressing addressing = check_link(packet, ports);
-		const struct ipv6_header *ip = (const void *)(packet->data + RTE_ETHER_HDR_LEN);
+		const struct ipv6_header *ip = (const void *)(packet->data + ETH_HLEN);
 
 		if (unlikely(addressing == TO_ANOTHER)) {
 			burst_drop(burst, i, DROP_NOT_FOR_US);
@@ -112,7 +111,7 @@ void stage_not_ip(struct burst *burst, packet_set packets, struct router_ports p
 
 		if (check_link(packet, ports) == TO_ANOTHER)
 			burst_drop(burst, i, DROP_NOT_FOR_US);
-		else if (packet->eth_type == RTE_BE16(RTE_ETHER_TYPE_ARP) &&
+		else if (packet->eth_type == RTE_BE16(ETH_P_ARP) &&
 		         from_routed_link(ports.spec, packet))
 			burst_send(burst, i, STAGE_LOCAL, 0);
 		else

@@ -24,7 +24,7 @@ void stage_neighbour(struct burst *burst, packet_set packets, const struct route
 			route->via.family != IP_NONE ? route->via : packet_destination(packet);
 		const struct mac *mac = router_find_mac(router, route->port, address.bytes);
 
-		if (unlikely(packet->length > RTE_ETHER_HDR_LEN + port->mtu)) {
+		if (unlikely(packet->length > ETH_HLEN + port->mtu)) {
 			too_big(burst, i, port->mtu);
 		} else if (unlikely(mac == NULL)) {
 			burst_send(burst, i, STAGE_RESOLVE, (uintptr_t)route);

@@ -90,7 +90,7 @@ static ALWAYS_INLINE void forward(struct burst *burst, packet_set packets, struc
 
 	FOREACH_PACKET (i, packets) {
 		struct packet *packet = &burst->packets[i];
-		uint8_t *ip = packet->data + RTE_ETHER_HDR_LEN;
+		uint8_t *ip = packet->data + ETH_HLEN;
 		uint8_t *ttl = payload == HEADER_IPV4 ? &((struct ipv4_header *)ip)->time_to_live
 		                                      : &((struct ipv6_header *)ip)->hop_limit;
 		uint32_t target = *targets++;
@@ -132,7 +132,7 @@ static void route_ipv4(struct burst *burst, packet_set packets, struct router *r
 	size_t count = 0;
 
 	FOREACH_PACKET (i, packets)
-		addresses[count++] = be32toh(load32(burst->packets[i].data + RTE_ETHER_HDR_LEN +
+		addresses[count++] = be32toh(load32(burst->packets[i].data + ETH_HLEN +
 		                                    offsetof(struct ipv4_header, destination)));
 	if (count == 0)
 		return;
@@ -147,7 +147,7 @@ static void route_ipv6(struct burst *burst, packet_set packets, struct router *r
 	size_t count = 0;
 
 	FOREACH_PACKET (i, packets)
-		addresses[count++] = lpm_key_of(burst->packets[i].data + RTE_ETHER_HDR_LEN +
+		addresses[count++] = lpm_key_of(burst->packets[i].data + ETH_HLEN +
 		                                offsetof(struct ipv6_header, destination));
 	if (count == 0)
 		return;

@@ -1,6 +1,6 @@
 #include "tables/next_hops.h"
 
-#include <rte_ether.h>
+#include <linux/if_ether.h>
 
 #include "tables/egress.h"
 
@@ -208,5 +208,5 @@ void next_hop_complete(const struct router *router, uint32_t target, struct next
 		return;
 	gateway->macs[0] = *mac;
 	gateway->macs[1] = port->mac;
-	gateway->max_length = RTE_ETHER_HDR_LEN + port->mtu;
+	gateway->max_length = ETH_HLEN + port->mtu;
 }

@@ -21,8 +21,8 @@ static void send_udp(struct mesh *mesh, const uint8_t *body, size_t bytes)
 {
 	const size_t length = UDP_BYTES + bytes;
 	const uint8_t udp[UDP_BYTES] = {0xc0, 0, 0x0e, 0xc8, length >> 8, length & 0xff};
-	uint8_t frame[RTE_ETHER_MAX_LEN] = {2, 0, 0, 0, 1, 0, 2, 0, 0, 0, 0, 2, 8, 0};
-	uint8_t *end = frame + RTE_ETHER_HDR_LEN;
+	uint8_t frame[ETH_FRAME_LEN + ETH_FCS_LEN] = {2, 0, 0, 0, 1, 0, 2, 0, 0, 0, 0, 2, 8, 0};
+	uint8_t *end = frame + ETH_HLEN;
 
 	end += ip_write(end, &(struct ip_envelope){.source = {{198, 18, 0, 2}, IP_V4},
 	                                           .destination = {{198, 18, 0, 1}, IP_V4},
@@ -38,8 +38,7 @@ static void send_message(struct mesh *mesh, unsigned type, const uint8_t *body, 
 	g_autoptr(GByteArray) frame = mesh_message(mesh, type, body, bytes);
 
 	if (type == STEP_RAW)
-		g_byte_array_append(g_byte_array_set_size(frame, RTE_ETHER_HDR_LEN + 1), body,
-		                    (guint)bytes);
+		g_byte_array_append(g_byte_array_set_size(frame, ETH_HLEN + 1), body, (guint)bytes);
 	mesh_inject(mesh, 1, PREVIOUS, frame->data, frame->len);
 }
 

@@ -77,13 +77,13 @@ struct sample sample_of(const struct rte_mbuf *mbuf)
 
 	if (mbuf->data_len < sizeof(*ethernet))
 		return sample;
-	if (ethernet->type == RTE_BE16(RTE_ETHER_TYPE_IPV4))
+	if (ethernet->type == RTE_BE16(ETH_P_IP))
 		read_ip(&sample, IP_V4, ethernet + 1, bytes);
-	else if (ethernet->type == RTE_BE16(RTE_ETHER_TYPE_IPV6))
+	else if (ethernet->type == RTE_BE16(ETH_P_IPV6))
 		read_ip(&sample, IP_V6, ethernet + 1, bytes);
 	else if (ethernet->type == RTE_BE16(ETHER_TYPE_REPAIR))
 		read_header(&sample, (const uint8_t *)(ethernet + 1), bytes);
-	else if (ethernet->type == RTE_BE16(RTE_ETHER_TYPE_VLAN))
+	else if (ethernet->type == RTE_BE16(ETH_P_8021Q))
 		read_labelled(&sample, (const uint8_t *)(ethernet + 1), bytes);
 	return sample;
 }

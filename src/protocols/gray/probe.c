@@ -26,7 +26,7 @@ void probe_send(struct swerve_worker *worker, unsigned port, const struct sample
 	if (like->to.kind == DESTINATION_SWITCH) {
 		fields.payload = HEADER_FRAME;
 		fields.destination = (uint16_t)destination_switch(&like->to);
-		end = (uint8_t *)memset(end, 0xff, RTE_ETHER_HDR_LEN) + RTE_ETHER_HDR_LEN;
+		end = (uint8_t *)memset(end, 0xff, ETH_HLEN) + ETH_HLEN;
 	} else {
 		end += ip_write(end, &(struct ip_envelope){
 					     .source.family = (uint8_t)family,

@@ -192,8 +192,7 @@ static void report(struct swerve_worker *worker, const struct packet *packet,
 	    !within_rate(worker, reason == DROP_TOO_BIG ? RATE_TOO_BIG : RATE_ERROR))
 		return;
 
-	size_t room = RTE_ETHER_HDR_LEN +
-	              (packet_is_ipv4(packet) ? IPV4_ERROR_BYTES : IPV6_LEAST_MTU) -
+	size_t room = ETH_HLEN + (packet_is_ipv4(packet) ? IPV4_ERROR_BYTES : IPV6_LEAST_MTU) -
 	              icmp_overhead(way.sender.family);
 	struct icmp_message message = {
 		/* One that was addressed to the switch is answered from that address. */

@@ -123,13 +123,13 @@ void message_admit(struct swerve_worker *worker, struct rte_mbuf *mbuf, message_
 
 static enum drop_reason check(const struct swerve_switch *sw, const struct packet *packet)
 {
-	const struct message_header *header = (void *)(packet->data + RTE_ETHER_HDR_LEN);
+	const struct message_header *header = (void *)(packet->data + ETH_HLEN);
 	const struct fabric *fabric = sw->fabric;
 	unsigned slot = fabric->port_slots[packet->in_port];
 
 	if (slot == SLOT_NONE)
 		return DROP_UNTRUSTED_MESSAGE;
-	if (packet->l3_offset != RTE_ETHER_HDR_LEN)
+	if (packet->l3_offset != ETH_HLEN)
 		return DROP_BAD_MESSAGE;
 	if (packet->length < MESSAGE_FRONT_BYTES ||
 	    packet->length < MESSAGE_FRONT_BYTES + be16toh(header->body_bytes))
@@ -150,7 +150,7 @@ static enum drop_reason check(const struct swerve_switch *sw, const struct packe
 
 void message_receive(struct swerve_worker *worker, const struct packet *packet)
 {
-	const struct message_header *header = (void *)(packet->data + RTE_ETHER_HDR_LEN);
+	const struct message_header *header = (void *)(packet->data + ETH_HLEN);
 	enum drop_reason reason = check(worker->sw, packet);
 
 	if (reason != DROP_NONE) {
@@ -190,7 +190,7 @@ struct rte_mbuf *message_frame(struct swerve_worker *worker, unsigned port, enum
 {
 	const struct fabric *fabric = worker->sw->fabric;
 	const struct fabric_slot *slot = &fabric->slots[fabric->port_slots[port]];
-	size_t length = MAX(MESSAGE_FRONT_BYTES + bytes, RTE_ETHER_MIN_LEN - RTE_ETHER_CRC_LEN);
+	size_t length = MAX(MESSAGE_FRONT_BYTES + bytes, ETH_ZLEN);
 
 	if (bytes > message_max_bytes(worker, port)) {
 		io_count_drop(&worker->io, DROP_OVERSIZED);
@@ -207,12 +207,12 @@ struct rte_mbuf *message_frame(struct swerve_worker *worker, unsigned port, enum
 		return NULL;
 	}
 
-	struct rte_ether_hdr *ether = rte_pktmbuf_mtod(mbuf, void *);
+	struct ethernet_header *ether = rte_pktmbuf_mtod(mbuf, void *);
 	struct message_header *header = (struct message_header *)(ether + 1);
 
 	mbuf_set_length(mbuf, length);
 	memcpy(ether, slot->macs, sizeof(slot->macs));
-	ether->ether_type = RTE_BE16(ETHER_TYPE_REPAIR);
+	ether->type = RTE_BE16(ETHER_TYPE_REPAIR);
 	*header = (struct message_header){
 		.version_payload = MESSAGE_FIRST_BYTE,
 		.type = (uint8_t)type,

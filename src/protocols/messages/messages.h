@@ -10,7 +10,7 @@
 #include "packet/encap.h"
 #include "switch/worker.h"
 
-#define MESSAGE_FRONT_BYTES (RTE_ETHER_HDR_LEN + sizeof(struct message_header))
+#define MESSAGE_FRONT_BYTES (ETH_HLEN + sizeof(struct message_header))
 
 /* It came from the right neighbour on a fabric port, which may be dead. The body is unchecked. */
 struct message {

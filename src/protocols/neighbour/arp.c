@@ -25,10 +25,10 @@ static void send_message(struct swerve_worker *worker, struct rte_mbuf *mbuf, un
 	struct ethernet_header *ethernet = rte_pktmbuf_mtod(mbuf, void *);
 	struct arp_message *arp = (void *)(ethernet + 1);
 
-	ethernet->type = RTE_BE16(RTE_ETHER_TYPE_ARP);
+	ethernet->type = RTE_BE16(ETH_P_ARP);
 	*arp = (struct arp_message){
 		.hrd = RTE_BE16(ARPHRD_ETHER),
-		.pro = RTE_BE16(RTE_ETHER_TYPE_IPV4),
+		.pro = RTE_BE16(ETH_P_IP),
 		.hln = MAC_BYTES,
 		.pln = IPV4_BYTES,
 		.op = rte_cpu_to_be_16(op),
@@ -57,8 +57,7 @@ static enum drop_reason check(const struct port_spec *port, const struct arp_mes
 	enum scope scope = address_scope(&sender);
 
 	if ((arp->hrd != RTE_BE16(ARPHRD_ETHER) && arp->hrd != RTE_BE16(ARPHRD_IEEE802)) ||
-	    arp->pro != RTE_BE16(RTE_ETHER_TYPE_IPV4) || arp->hln != MAC_BYTES ||
-	    arp->pln != IPV4_BYTES ||
+	    arp->pro != RTE_BE16(ETH_P_IP) || arp->hln != MAC_BYTES || arp->pln != IPV4_BYTES ||
 	    (arp->op != RTE_BE16(ARPOP_REQUEST) && arp->op != RTE_BE16(ARPOP_REPLY)))
 		return DROP_UNSUPPORTED;
 	if (mac_is_multicast(&arp->sha) || scope == SCOPE_MULTICAST || scope == SCOPE_MARTIAN ||

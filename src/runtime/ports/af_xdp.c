@@ -1,6 +1,8 @@
 /* Ports on a kernel interface through DPDK's net_af_xdp. */
 #include <errno.h>
 #include <linux/capability.h>
+#include <linux/if_packet.h>
+#include <linux/if_xdp.h>
 #include <stdlib.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
@@ -11,6 +13,7 @@
 #include "runtime/ports/devargs.h"
 #include "runtime/ports/ethdev.h"
 #include "runtime/ports/iface.h"
+#include "runtime/ports/iface_facts.h"
 #include "runtime/ports/xdp_program.h"
 
 /* The driver's fill, completion and transmit rings. It copies what comes from other pools. */
@@ -31,6 +34,15 @@ static bool has_privilege(void)
 	return (held >> CAP_NET_ADMIN & 1) && (held >> CAP_SYS_ADMIN & 1);
 }
 
+static int fail_queues(const struct port *port, const char *cause, const char *kind, unsigned count,
+                       struct swerve_error *error)
+{
+	g_autofree char *setting = g_strdup_printf("%s %u", kind, count);
+	g_autofree char *cure = iface_command(port, "ethtool -L", setting);
+
+	return port_error_with_cure(port, error, cure, "'%s' %s", port->device, cause);
+}
+
 /* A queue without a socket would hand its share of the traffic to the kernel. */
 static int count_queues(struct port *port, struct swerve_error *error)
 {
@@ -38,14 +50,12 @@ static int count_queues(struct port *port, struct swerve_error *error)
 
 	iface_rx_queues(port->iface, &combined, &separate);
 	if (combined > MAX_QUEUES)
-		return port_error(port, error,
-		                  "'%s' has too many queues: run 'ethtool -L %s combined %u'",
-		                  port->device, port->device, port_queues(port));
+		return fail_queues(port, "has too many queues", "combined", port_queues(port),
+		                   error);
 	if (separate > (combined == 0))
-		return port_error(port, error,
-		                  "DPDK uses only the combined queues of '%s', or else one: run "
-		                  "'ethtool -L %s rx %d'",
-		                  port->device, port->device, combined == 0);
+		return fail_queues(
+			port, "has receive queues that are not combined, which DPDK cannot use",
+			"rx", combined == 0, error);
 	port->rx_queues = MAX(combined, 1);
 	return 0;
 }
@@ -55,10 +65,10 @@ static int af_xdp_prepare(struct port *port, struct swerve_error *error)
 	if (devargs_check_device(port, error) < 0 || iface_claim(port, error) < 0)
 		return -1;
 	if (!has_privilege())
-		return port_error(
-			port, error,
-			"no permission to use af_xdp on '%s': run as root, or use 'driver: "
-			"af_packet'",
+		return port_error_with_cure(
+			port, error, PORT_ROOT_CURE,
+			"no permission to use af_xdp on '%s' (it must run as root, unlike 'driver: "
+			"af_packet')",
 			port->device);
 	if (port->environment->frame_bytes > MAX_FRAME_BYTES)
 		return port_error(
@@ -71,7 +81,7 @@ static int af_xdp_prepare(struct port *port, struct swerve_error *error)
 	port->owns_pool = true;
 	port->rx_mbufs = port->rx_queues * QUEUE_MBUFS;
 	port->tx_mbufs = port_handoff_mbufs(port);
-	return xdp_program_vacate(port, error);
+	return xdp_program_check(port, error);
 }
 
 /* The process's AF_XDP sockets, in the order of their descriptors. */
@@ -112,7 +122,7 @@ static void find_sockets(const struct port *port, const GArray *before)
 
 static int start_device(struct port *port, struct swerve_error *error)
 {
-	int program = xdp_program_file(port, error);
+	int program = xdp_program_vacate(port, error) < 0 ? -1 : xdp_program_file(port, error);
 
 	if (program < 0)
 		return -1;
@@ -130,6 +140,27 @@ static int start_device(struct port *port, struct swerve_error *error)
 	return result;
 }
 
+static bool is_zero_copy(int socket)
+{
+	struct xdp_options options = {0};
+	socklen_t size = sizeof(options);
+
+	getsockopt(socket, SOL_XDP, XDP_OPTIONS, &options, &size);
+	return (options.flags & XDP_OPTIONS_ZEROCOPY) != 0;
+}
+
+/* For af_xdp_transmit(). With no protocol it receives nothing, and like XDP it skips the qdisc. */
+static int bind_packet_socket(const struct iface *iface)
+{
+	struct sockaddr_ll address = {.sll_family = AF_PACKET, .sll_ifindex = iface->index};
+	const int on = 1;
+
+	if (setsockopt(iface->fd, SOL_PACKET, PACKET_VNET_HDR, &on, sizeof(on)) < 0 ||
+	    setsockopt(iface->fd, SOL_PACKET, PACKET_QDISC_BYPASS, &on, sizeof(on)) < 0)
+		return -1;
+	return bind(iface->fd, (struct sockaddr *)&address, sizeof(address));
+}
+
 static int af_xdp_open(struct port *port, struct swerve_error *error)
 {
 	g_autoptr(GArray) before = list_sockets();
@@ -139,7 +170,14 @@ static int af_xdp_open(struct port *port, struct swerve_error *error)
 	if (iface_set_promiscuous(port->iface) < 0)
 		return port_error(port, error, "cannot make '%s' promiscuous: %s", port->device,
 		                  g_strerror(errno));
+	if (bind_packet_socket(port->iface) < 0)
+		return port_error(port, error, "cannot set up a packet socket on '%s': %s",
+		                  port->device, g_strerror(errno));
 	find_sockets(port, before);
+
+	struct ethdev *ethdev = port->state;
+
+	ethdev->zero_copy = is_zero_copy(ethdev->sockets[0]);
 	return 0;
 }
 
@@ -154,15 +192,23 @@ static bool af_xdp_carrier(struct port *port)
 	return iface_current_index(port->iface) == port->iface->index && iface_carrier(port->iface);
 }
 
+static void af_xdp_describe(struct port *port, struct port_facts *facts)
+{
+	iface_describe(port, facts);
+	ethdev_missed(port);
+	facts->drops = ((const struct ethdev *)port->state)->drops;
+}
+
 const struct port_driver af_xdp_driver = {
 	.name = "af_xdp",
 	.is_ethdev = true,
 	.prepare = af_xdp_prepare,
 	.open = af_xdp_open,
 	.close = ethdev_close,
-	.receive = ethdev_receive_from_kernel,
-	.transmit = ethdev_transmit,
+	.receive = af_xdp_receive,
+	.transmit = af_xdp_transmit,
 	.wake_fd = af_xdp_wake_fd,
 	.carrier = af_xdp_carrier,
 	.missed = ethdev_missed,
+	.describe = af_xdp_describe,
 };

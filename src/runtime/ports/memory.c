@@ -1,8 +1,8 @@
 #include "runtime/ports/memory.h"
 
 #include <linux/bpf.h>
+#include <string.h>
 
-#include "runtime/log.h"
 #include "runtime/ports/pool.h"
 
 /* For packets that wait in the core, such as for a neighbour's address. */
@@ -94,6 +94,13 @@ size_t memory_bytes(const struct ports *ports, size_t node_bytes[MAX_NODES])
 	return bytes;
 }
 
+/* memif with zero copy, and mlx5 with multi-packet queues, attach buffers of their own to mbufs. */
+static bool may_lend_buffers(const struct port *port)
+{
+	return port->spec->kind == PORT_VDEV ||
+	       (port->spec->kind == PORT_PCI && strstr(port->device, "mprq") != NULL);
+}
+
 int memory_create_pools(struct ports *ports, struct swerve_error *error)
 {
 	struct rte_mempool *pools[MAX_PORTS + 1] = {0};
@@ -110,8 +117,11 @@ int memory_create_pools(struct ports *ports, struct swerve_error *error)
 			return -1;
 	}
 	ports->environment.pool = pools[0];
-	for (unsigned i = 0; i < ports->count; i++)
+	ports->environment.uniform_mbufs = plan.count == 1;
+	for (unsigned i = 0; i < ports->count; i++) {
 		ports->items[i].pool = pools[plan.pool_of[i]];
+		ports->environment.uniform_mbufs &= !may_lend_buffers(&ports->items[i]);
+	}
 	return 0;
 }
 
@@ -123,8 +133,9 @@ void memory_check_cores(const struct ports *ports, const struct switch_spec *spe
 		for (uint32_t i = 0; i < spec->core_count && !near; i++)
 			near = numa_has_core(port->node, spec->cores[i]);
 		if (!near)
-			log_warning("port %s: %s is on NUMA node %d and no worker is, which costs "
-			            "speed: 'lscpu' lists that node's cores",
-			            port->spec->name, port->device, port->node);
+			port_warn(port, NULL,
+			          "%s is on NUMA node %d and no worker is, which costs "
+			          "speed: 'lscpu' lists that node's cores",
+			          port->device, port->node);
 	}
 }

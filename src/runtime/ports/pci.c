@@ -20,11 +20,11 @@ static int pci_prepare(struct port *port, struct swerve_error *error)
 {
 	g_autofree char *address = address_of(port);
 
-	if (pci_sysfs_check(port, address, error) < 0)
-		return -1;
 	port->node = pci_sysfs_node(address);
 	ethdev_count_mbufs(port);
-	return 0;
+	if (pci_sysfs_quirks(address)->second_rx_ring)
+		port->rx_mbufs *= 2;
+	return pci_sysfs_check(port, address, error);
 }
 
 /* One callback serves them all: unregistering a device's own would remove the others' too. */
@@ -45,7 +45,7 @@ static void on_device_event(const char *address, enum rte_dev_event_type type,
 	G_LOCK(open_ports);
 	for (unsigned i = 0; i < MAX_PORTS && type == RTE_DEV_EVENT_REMOVE; i++)
 		if (open_ports[i] != NULL && g_str_has_prefix(open_ports[i]->device, address))
-			port_report_removal(open_ports[i]);
+			port_report_fault(open_ports[i], FAULT_REMOVED);
 	G_UNLOCK(open_ports);
 }
 
@@ -65,6 +65,9 @@ static void watch_for_removal(struct port *port)
 	set_open_port(port->index, port);
 }
 
+/* Of each port's device, when it was last opened. */
+static struct pci_identity identities[MAX_PORTS];
+
 static int pci_open(struct port *port, struct swerve_error *error)
 {
 	g_autofree char *address = address_of(port);
@@ -74,8 +77,23 @@ static int pci_open(struct port *port, struct swerve_error *error)
 	                 "driver for it is installed",
 	                 error) < 0)
 		return -1;
+	pci_sysfs_identify(address, &identities[port->index]);
 	watch_for_removal(port);
 	return ethdev_start(port, port_queues(port), error);
+}
+
+static void pci_detach(struct port *port)
+{
+	set_open_port(port->index, NULL);
+	ethdev_detach(port);
+}
+
+static int pci_await(struct port *port, struct swerve_error *error)
+{
+	g_autofree char *address = address_of(port);
+
+	pci_sysfs_bind_again(address, &identities[port->index]);
+	return pci_sysfs_check(port, address, error);
 }
 
 static void pci_close(struct port *port)
@@ -83,8 +101,11 @@ static void pci_close(struct port *port)
 	g_autofree char *address = address_of(port);
 
 	set_open_port(port->index, NULL);
-	port->abandoned = port->removed && !pci_sysfs_answers(address);
-	ethdev_close(port);
+	port->abandoned = port->fault != NULL && !pci_sysfs_answers(address);
+	if (port->abandoned)
+		ethdev_unwatch(port);
+	else
+		ethdev_close(port);
 }
 
 const struct port_driver pci_driver = {
@@ -92,5 +113,7 @@ const struct port_driver pci_driver = {
 	.prepare = pci_prepare,
 	.open = pci_open,
 	.close = pci_close,
+	.detach = pci_detach,
+	.await = pci_await,
 	ETHDEV_OPERATIONS,
 };

@@ -9,6 +9,7 @@
 
 #include "runtime/log.h"
 #include "runtime/ports/iface.h"
+#include "runtime/ports/iface_facts.h"
 #include "runtime/ports/memory.h"
 #include "runtime/ports/pool.h"
 
@@ -18,15 +19,49 @@ static const struct port_driver *const drivers[] = {
 	[PORT_VDEV] = &vdev_driver,
 };
 
+__attribute__((format(printf, 4, 0))) static int fail(const struct port *port,
+                                                      struct swerve_error *error, const char *cure,
+                                                      const char *format, va_list args)
+{
+	g_autofree char *cause = g_strdup_vprintf(format, args);
+
+	error_at(error, port->environment->path, port->spec->where, "port '%s': %s",
+	         port->spec->name, cause);
+	return findings_fail(port->environment->findings, error, port->spec->where, cure);
+}
+
 int port_error(const struct port *port, struct swerve_error *error, const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	fail(port, error, NULL, format, args);
+	va_end(args);
+	return -1;
+}
+
+int port_error_with_cure(const struct port *port, struct swerve_error *error, const char *cure,
+                         const char *format, ...)
+{
+	va_list args;
+
+	va_start(args, format);
+	fail(port, error, cure, format, args);
+	va_end(args);
+	return -1;
+}
+
+void port_warn(const struct port *port, const char *cure, const char *format, ...)
 {
 	va_list args;
 
 	va_start(args, format);
 	g_autofree char *cause = g_strdup_vprintf(format, args);
 	va_end(args);
-	return error_at(error, port->environment->path, port->spec->where, "port '%s': %s",
-	                port->spec->name, cause);
+
+	g_autofree char *problem = g_strdup_printf("port %s: %s", port->spec->name, cause);
+
+	findings_warn(port->environment->findings, problem, port->spec->where, cure);
 }
 
 static int choose_drivers(struct ports *ports, struct swerve_error *error)
@@ -92,11 +127,12 @@ int ports_prepare(struct ports *ports, const struct swerve_network *network,
 		ports->items[i].index = i;
 		ports->items[i].device = spec->ports[i].device;
 		ports->items[i].node = NODE_ANY;
-		pthread_mutex_init(&ports->items[i].link_lock, NULL);
+		ports->items[i].keeper_bell.fd = -1;
 		mtu = MAX(mtu, spec->ports[i].mtu);
 	}
 	ports->environment = (struct port_environment){
 		.path = network->path,
+		.findings = ports->environment.findings,
 		.workers = MAX(spec->core_count, 1),
 		.sleeps = spec->idle == IDLE_SLEEP,
 		.frame_bytes = pool_frame_bytes(mtu + network->max_header_bytes),
@@ -104,8 +140,9 @@ int ports_prepare(struct ports *ports, const struct swerve_network *network,
 	if (choose_drivers(ports, error) < 0)
 		return -1;
 	for (struct port *port = ports->items; port < ports->items + ports->count; port++)
-		if (port->driver->prepare(port, error) < 0 ||
-		    check_unshared(ports, port, error) < 0)
+		if ((port->driver->prepare(port, error) < 0 ||
+		     check_unshared(ports, port, error) < 0) &&
+		    ports->environment.findings == NULL)
 			return -1;
 	memory_check_cores(ports, spec);
 	return 0;
@@ -116,17 +153,19 @@ int ports_open(struct ports *ports, struct doorbell *link_bell, struct swerve_er
 	struct port_environment *environment = &ports->environment;
 
 	environment->link_bell = link_bell;
-	if (doorbell_open(&ports->removal_bell) < 0)
-		return error_set(error, "cannot watch the devices: %s", g_strerror(errno));
-	environment->removal_bell = &ports->removal_bell;
 	if (memory_create_pools(ports, error) < 0)
 		return -1;
 	for (struct port *port = ports->items; port < ports->items + ports->count; port++) {
 		log_capture_clear();
 		if (port->iface != NULL) {
+			iface_watch_carrier(port);
 			iface_mark(port);
 			iface_fit_mtu(port);
+			iface_facts_open(port);
 		}
+		if (port->driver->is_ethdev && doorbell_open(&port->keeper_bell) < 0)
+			return port_error(port, error, "cannot watch '%s': %s", port->device,
+			                  g_strerror(errno));
 		if (port->driver->open(port, error) < 0)
 			return -1;
 	}
@@ -139,13 +178,18 @@ void ports_close(struct ports *ports)
 	for (unsigned i = 0; i < ports->count; i++) {
 		struct port *port = &ports->items[i];
 
-		if (port->state != NULL)
+		if (port->state != NULL && !port->abandoned)
 			port->driver->close(port);
 		ports->abandoned |= port->abandoned;
+		if (port->abandoned)
+			continue;
+		if (port->keeper_bell.fd >= 0)
+			close(port->keeper_bell.fd);
+		iface_facts_close(port->iface_facts);
 		iface_release(port->iface);
 	}
-	if (ports->environment.removal_bell != NULL)
-		close(ports->removal_bell.fd);
-	g_free(ports->items);
+	/* The keeper of an abandoned port may still be running. */
+	if (!ports->abandoned)
+		g_free(ports->items);
 	g_clear_pointer(&ports->pci_devices, g_ptr_array_unref);
 }

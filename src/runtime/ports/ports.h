@@ -12,10 +12,12 @@ struct ports {
 	unsigned count;
 	GPtrArray *pci_devices; /* their device arguments, then NULL */
 	bool abandoned; /* some port was, so DPDK's clean-up would hang; ports_close() sets it */
-	struct doorbell removal_bell; /* rung when a port's device has been removed */
 };
 
-/* Checks each port's device, before DPDK starts. ports_close() undoes it, even if it fails. */
+/*
+ * Checks each port's device, before DPDK starts. If environment.findings is set, it goes on past a
+ * device that fails. ports_close() undoes it, even if it fails.
+ */
 int ports_prepare(struct ports *ports, const struct swerve_network *network,
                   const struct switch_spec *spec, struct swerve_error *error);
 int ports_open(struct ports *ports, struct doorbell *link_bell, struct swerve_error *error);

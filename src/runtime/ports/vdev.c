@@ -89,5 +89,6 @@ const struct port_driver vdev_driver = {
 	.prepare = vdev_prepare,
 	.open = vdev_open,
 	.close = ethdev_close,
+	.detach = ethdev_detach,
 	ETHDEV_OPERATIONS,
 };

@@ -13,6 +13,7 @@
 #include <rte_vhost.h>
 
 #include "runtime/log.h"
+#include "runtime/ports/quirks.h"
 #include "runtime/unix_socket.h"
 #include "util/cacheline.h"
 
@@ -146,7 +147,7 @@ static int vhost_prepare(struct port *port, struct swerve_error *error)
 			port, error,
 			"cannot create socket '%s': %s: use a folder that you may write to",
 			port->device, g_strerror(errno));
-	if (unix_socket_vacate(port->device, &cause) < 0)
+	if (unix_socket_check(port->device, &cause) < 0)
 		return port_error(
 			port, error,
 			"%s, give 'vhost' another path, or connect to a guest that listens "
@@ -166,6 +167,8 @@ static int start_socket(struct port *port)
 	bool client = port->spec->settings.vhost_client;
 	struct vhost *vhost = port->state;
 
+	if (!client)
+		unix_socket_remove(port->device);
 	G_LOCK(open_ports);
 	open_ports[port->index] = port;
 	G_UNLOCK(open_ports);
@@ -224,6 +227,17 @@ static bool vhost_carrier(struct port *port)
 	return ((struct vhost *)port->state)->guest != VHOST_NO_GUEST;
 }
 
+/* Frames wait in the guest. */
+static uint64_t vhost_missed(struct port *port G_GNUC_UNUSED)
+{
+	return 0;
+}
+
+static void vhost_describe(struct port *port G_GNUC_UNUSED, struct port_facts *facts)
+{
+	facts->link_source = link_source_names[LINK_EVENT];
+}
+
 const struct port_driver vhost_driver = {
 	.name = "vhost",
 	.reports_link = true,
@@ -235,5 +249,6 @@ const struct port_driver vhost_driver = {
 	.wake_fd = vhost_wake_fd,
 	.enable_wake = vhost_enable_wake,
 	.carrier = vhost_carrier,
-	.missed = port_misses_nothing,
+	.missed = vhost_missed,
+	.describe = vhost_describe,
 };

@@ -75,7 +75,7 @@ void stage_fabric(struct burst *burst, packet_set packets, struct fabric_worker 
 		if (unlikely(observer != NULL))
 			rewrite_explain(rewrite, observer);
 		burst->arguments[i] = rewrite->port;
-		if (rewrite->front_bytes == RTE_ETHER_HDR_LEN) {
+		if (rewrite->front_bytes == ETH_HLEN) {
 			memcpy(packet->data, rewrite->front, 2 * MAC_BYTES);
 			continue;
 		}

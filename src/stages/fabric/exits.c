@@ -9,7 +9,7 @@ static const struct fib_target *target_of(const struct fib *fib, const struct pa
                                           const struct header_fields *fields)
 {
 	const bool is_ipv4 = fields->payload == HEADER_IPV4;
-	const unsigned front_bytes = RTE_ETHER_HDR_LEN + fields->length;
+	const unsigned front_bytes = ETH_HLEN + fields->length;
 	const uint8_t *ip = packet->data + front_bytes;
 
 	if (packet->length <

@@ -32,8 +32,7 @@ void stage_header(struct burst *burst, packet_set packets, const struct fabric *
 		enum drop_reason reason = DROP_BAD_HEADER;
 
 		if (likely(!packet_is_tagged(packet)))
-			reason = header_parse(header, packet->length - RTE_ETHER_HDR_LEN, &bounds,
-			                      &fields);
+			reason = header_parse(header, packet->length - ETH_HLEN, &bounds, &fields);
 		if (unlikely(reason != DROP_NONE)) {
 			burst_drop(burst, i, reason);
 			continue;

@@ -96,7 +96,7 @@ void middlebox_enter(struct burst *burst, size_t index, struct mac_pairs *mac_pa
 	};
 
 	packet_remove_header(packet);
-	if (packet->length < RTE_ETHER_HDR_LEN) {
+	if (packet->length < ETH_HLEN) {
 		burst_drop(burst, index, DROP_RUNT);
 		return;
 	}

@@ -10,7 +10,7 @@
 /* A mechanism may pass over each of its slots twice. */
 #define REWRITE_MAX_DECISIONS (2 * MAX_PORTS + 4)
 #define REWRITE_MAX_BYTES \
-	(REWRITE_MAX_DECISIONS * sizeof(struct decision) + RTE_ETHER_HDR_LEN + HEADER_MAX_BYTES + \
+	(REWRITE_MAX_DECISIONS * sizeof(struct decision) + ETH_HLEN + HEADER_MAX_BYTES + \
 	 _Alignof(struct decision))
 
 struct rewrite {

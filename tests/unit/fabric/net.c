@@ -129,7 +129,7 @@ static void cross_link(struct net *net, unsigned sw, const struct port_spec *por
 	assert_memory_equal(frame.bytes, &far_port->mac, MAC_BYTES);
 	assert_memory_equal(frame.bytes + MAC_BYTES, &port->mac, MAC_BYTES);
 	if (has_header(&frame)) {
-		unsigned bytes = header_read((void *)(frame.bytes + RTE_ETHER_HDR_LEN)).length;
+		unsigned bytes = header_read((void *)(frame.bytes + ETH_HLEN)).length;
 
 		assert_int_equal(bytes % 2, 0);
 		assert_true(bytes <= net->network->max_header_bytes);

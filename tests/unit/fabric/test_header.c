@@ -11,7 +11,7 @@
 #include "sim/describe.h"
 
 #define SQUARE "0-1 1-2 0-3:2 3-2:2"
-#define HEADER_AT RTE_ETHER_HDR_LEN
+#define HEADER_AT ETH_HLEN
 #define STATE_AT (HEADER_AT + sizeof(struct header))
 
 static void expect_hex(const uint8_t *bytes, const char *hex)

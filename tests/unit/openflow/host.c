@@ -103,8 +103,8 @@ int test_host_forward(struct test_host *host, uint16_t eth_type)
 {
 	struct rte_mbuf *mbuf = allocate(host);
 
-	mbuf->pkt_len = mbuf->data_len = RTE_ETHER_MIN_LEN;
-	rte_pktmbuf_mtod(mbuf, struct rte_ether_hdr *)->ether_type = htobe16(eth_type);
+	mbuf->pkt_len = mbuf->data_len = ETH_ZLEN;
+	rte_pktmbuf_mtod(mbuf, struct ethernet_header *)->type = htobe16(eth_type);
 	host->last_port = -1;
 	swerve_worker_receive(host->worker, 0, &mbuf, 1, host->now_ns);
 	return host->last_port;

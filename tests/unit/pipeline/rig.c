@@ -118,7 +118,7 @@ struct frame rig_add_header(const struct rig *rig, const struct frame *plain,
                             const struct swerve_header_spec *spec)
 {
 	struct frame frame = *plain;
-	uint8_t *header = frame.bytes + RTE_ETHER_HDR_LEN;
+	uint8_t *header = frame.bytes + ETH_HLEN;
 	struct swerve_error error;
 	int bytes =
 		swerve_header_build(rig->network, spec, header, SWERVE_HEADER_BUFFER_BYTES, &error);
@@ -126,7 +126,7 @@ struct frame rig_add_header(const struct rig *rig, const struct frame *plain,
 	assert_true(bytes > 0);
 	header[-2] = 0x88;
 	header[-1] = 0xb5;
-	memcpy(header + bytes, plain->bytes + RTE_ETHER_HDR_LEN, plain->length - RTE_ETHER_HDR_LEN);
+	memcpy(header + bytes, plain->bytes + ETH_HLEN, plain->length - ETH_HLEN);
 	frame.length += bytes;
 	return frame;
 }
