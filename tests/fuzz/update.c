@@ -5,6 +5,7 @@
  * length, and the body. Whatever they say, the network must fall quiet again and lose no buffer.
  */
 #include "config/config.h"
+#include "dataplane/message_kinds.h"
 #include "protocols/path_vector/path_vector.h"
 #include "sim/timeline.h"
 

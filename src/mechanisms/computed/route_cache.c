@@ -22,6 +22,7 @@ void route_cache_init(struct route_cache *cache, unsigned switch_count)
 	*cache = (struct route_cache){
 		.words = g_new(uint64_t, (size_t)entries * WORDS_PER_ENTRY),
 		.most_entries = entries,
+		.word_count = entries * WORDS_PER_ENTRY,
 	};
 	hash_table_init(&cache->index, ROUTE_CACHE_SHAPE, 2 * entries);
 	hash_table_reset(&cache->index, ROUTE_CACHE_SHAPE, FIRST_SLOTS);
@@ -75,7 +76,7 @@ struct cached_route *route_cache_add(struct route_cache *cache, const uint64_t *
 {
 	const struct cached_route head = {(uint16_t)key_words, (uint16_t)state_bytes, 0, 0};
 
-	if (cache->words_used + words_of(&head) > cache->most_entries * WORDS_PER_ENTRY ||
+	if (cache->words_used + words_of(&head) > cache->word_count ||
 	    cache->entry_count == cache->most_entries)
 		route_cache_flush(cache);
 	if (cache->entry_count > cache->index.mask / 2)

@@ -30,6 +30,7 @@ struct route_cache {
 	struct hash_table index; /* it starts small, and doubles whenever it is half full */
 	uint64_t *words;
 	uint32_t most_entries;
+	uint32_t word_count;
 	uint32_t words_used;
 	uint32_t entry_count;
 };

@@ -81,11 +81,12 @@ static void a_loop_of_three_switches_becomes_a_repair(void **state)
 	timeline_hold(world->timeline, world_switch(world, "a")->index, true);
 	timeline_hold(world->timeline, world_switch(world, "b")->index, true);
 	world_set_link(world, world_link(world, "x-d"), true);
-	while (atomic_load(&world_switch(world, "c")->learned->paths[d].cost) != COST_UNKNOWN)
+	while (atomic_load(&world_switch(world, "c")->fabric->learned->paths[d].cost) !=
+	       COST_UNKNOWN)
 		timeline_step(world->timeline);
 	/* The protocol would refuse a's path, so the loop is closed directly: c's slot 1 leads to
 	 * a. */
-	atomic_store(&world_switch(world, "c")->learned->paths[d].slots[0], 1 << 1);
+	atomic_store(&world_switch(world, "c")->fabric->learned->paths[d].slots[0], 1 << 1);
 
 	const struct walk *walk = world_send(world, world_switch(world, "a")->index, d, 0);
 
@@ -190,8 +191,9 @@ static void a_path_too_long_for_a_record_is_left_to_the_header(void **state)
 	struct world *world = world_create(yaml->str, "fcp", 0);
 
 	world_settle(world);
-	assert_int_equal(atomic_load(&sim_switch(world->sim, 0)->learned->paths[254].cost), 254);
-	assert_int_equal(atomic_load(&sim_switch(world->sim, 0)->learned->paths[255].cost),
+	assert_int_equal(atomic_load(&sim_switch(world->sim, 0)->fabric->learned->paths[254].cost),
+	                 254);
+	assert_int_equal(atomic_load(&sim_switch(world->sim, 0)->fabric->learned->paths[255].cost),
 	                 COST_UNKNOWN);
 	assert_int_equal(world_send(world, 0, 256, 0)->hops, 256);
 	world_free(world);

@@ -154,7 +154,7 @@ void world_expect_converged(struct world *world)
 
 		for (unsigned sw = 0; sw < count; sw++) {
 			const struct learned_path *path =
-				&sim_switch(world->sim, sw)->learned->paths[to];
+				&sim_switch(world->sim, sw)->fabric->learned->paths[to];
 
 			assert_int_equal(atomic_load(&path->cost), distances[sw] == FAR
 			                                                   ? COST_UNREACHABLE

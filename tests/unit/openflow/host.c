@@ -1,6 +1,7 @@
 #include "host.h"
 
 #include "config/config.h"
+#include "dataplane/dataplane.h"
 
 #define BUFFER_BYTES 2048
 #define HEADROOM 128

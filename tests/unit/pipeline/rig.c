@@ -20,7 +20,7 @@ static struct rte_mbuf *new_mbuf(struct rig *rig)
 	return mbuf;
 }
 
-static struct rte_mbuf *io_alloc(void *context)
+static struct rte_mbuf *on_alloc(void *context)
 {
 	struct rig *rig = context;
 
@@ -30,7 +30,7 @@ static struct rte_mbuf *io_alloc(void *context)
 	return new_mbuf(rig);
 }
 
-static void io_free(void *context, struct rte_mbuf *mbuf)
+static void on_free(void *context, struct rte_mbuf *mbuf)
 {
 	struct rig *rig = context;
 
@@ -39,7 +39,7 @@ static void io_free(void *context, struct rte_mbuf *mbuf)
 	g_aligned_free(mbuf);
 }
 
-static uint16_t io_transmit(void *context, uint16_t port, struct rte_mbuf **mbufs, uint16_t count)
+static uint16_t on_transmit(void *context, uint16_t port, struct rte_mbuf **mbufs, uint16_t count)
 {
 	struct rig *rig = context;
 	uint16_t taken = MIN(count, rig->tx_room);
@@ -53,7 +53,7 @@ static uint16_t io_transmit(void *context, uint16_t port, struct rte_mbuf **mbuf
 		frame->length = mbufs[i]->data_len;
 		memcpy(frame->bytes, rte_pktmbuf_mtod(mbufs[i], void *), frame->length);
 		g_queue_push_tail(&rig->sent[port], frame);
-		io_free(rig, mbufs[i]);
+		on_free(rig, mbufs[i]);
 	}
 	rig->tx_room -= taken;
 	return taken;
@@ -73,7 +73,7 @@ struct rig *rig_create(const char *yaml, const char *switch_name)
 	if (rig->sw == NULL)
 		g_error("%s", error.message);
 	rig->worker = swerve_worker_create(
-		rig->sw, &(struct swerve_io){rig, io_alloc, io_free, io_transmit});
+		rig->sw, &(struct swerve_io){rig, on_alloc, on_free, on_transmit});
 	for (uint32_t port = 0; port < rig->sw->spec->port_count; port++)
 		swerve_switch_set_port_live(rig->sw, port, true);
 	return rig;

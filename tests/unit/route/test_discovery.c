@@ -166,7 +166,7 @@ FAMILY_TEST(an_announcement_updates_a_neighbour_but_adds_none)
 
 FAMILY_TEST(an_answer_may_reach_another_worker)
 {
-	struct swerve_worker *other = swerve_worker_create(rig->sw, &rig->worker->io);
+	struct swerve_worker *other = swerve_worker_create(rig->sw, &rig->worker->io.calls);
 	struct rte_mbuf *answer = rig_mbuf(rig, &family->answer);
 
 	send_to(rig, family->peer, 0);

@@ -1,6 +1,7 @@
 #include "mesh.h"
 
 #include "config/config.h"
+#include "dataplane/dataplane.h"
 #include "sim/buffers.h"
 
 #define DATA_ROOM 2048
@@ -47,12 +48,12 @@ static struct swerve_network *load_network(const struct mesh_spec *spec)
 	return network;
 }
 
-static struct rte_mbuf *io_alloc(void *node)
+static struct rte_mbuf *on_alloc(void *node)
 {
 	return buffers_get(((struct node *)node)->mesh->pool);
 }
 
-static void io_free(void *node, struct rte_mbuf *mbuf)
+static void on_free(void *node, struct rte_mbuf *mbuf)
 {
 	buffers_put(((struct node *)node)->mesh->pool, mbuf);
 }
@@ -67,14 +68,14 @@ static void carry(struct node *node, unsigned port, struct rte_mbuf *mbuf)
 	if (port == HOST)
 		g_byte_array_append(g_byte_array_set_size(node->last, 0), frame, mbuf->data_len);
 	if (port < NEXT || (mesh->filter != NULL && mesh->filter(mesh, sw, port, frame)))
-		io_free(node, mbuf);
+		on_free(node, mbuf);
 	else if (port == NEXT)
 		g_queue_push_tail(&mesh->nodes[(sw + 1) % MESH_SWITCHES].inputs[PREVIOUS], mbuf);
 	else
 		g_queue_push_tail(&mesh->nodes[(sw + 2) % MESH_SWITCHES].inputs[NEXT], mbuf);
 }
 
-static uint16_t io_transmit(void *context, uint16_t port, struct rte_mbuf **mbufs, uint16_t count)
+static uint16_t on_transmit(void *context, uint16_t port, struct rte_mbuf **mbufs, uint16_t count)
 {
 	struct node *node = context;
 	const uint16_t refused = port >= NEXT ? (uint16_t)MIN(count, node->refusals) : 0;
@@ -106,9 +107,10 @@ struct mesh *mesh_create(const struct mesh_spec *spec)
 		node->sw = switch_create(mesh->network, sw);
 		node->sw->host = (struct switch_host){.context = node, .wake_main = wake_main};
 		switch_start_sensing(node->sw);
+		switch_start_routing(node->sw);
 		for (unsigned i = 0; i < 1U + spec->two_workers; i++)
-			swerve_worker_create(node->sw, &(struct swerve_io){node, io_alloc, io_free,
-			                                                   io_transmit});
+			swerve_worker_create(node->sw, &(struct swerve_io){node, on_alloc, on_free,
+			                                                   on_transmit});
 		for (unsigned port = 0; port < MESH_PORTS; port++)
 			swerve_switch_set_port_live(node->sw, (uint16_t)port, true);
 	}
@@ -120,7 +122,7 @@ void mesh_free(struct mesh *mesh)
 	for (struct node *node = mesh->nodes; node < mesh->nodes + MESH_SWITCHES; node++) {
 		for (unsigned port = 0; port < MESH_PORTS; port++) {
 			while (node->inputs[port].length > 0)
-				io_free(node, g_queue_pop_head(&node->inputs[port]));
+				on_free(node, g_queue_pop_head(&node->inputs[port]));
 		}
 		swerve_switch_free(node->sw);
 		g_byte_array_unref(node->last);
@@ -137,7 +139,8 @@ void mesh_inject(struct mesh *mesh, unsigned sw, unsigned port, const void *fram
 {
 	struct rte_mbuf *mbuf = buffers_get(mesh->pool);
 
-	memcpy(mbuf_insert_slow(mbuf, 0, (uint16_t)bytes), frame, bytes);
+	memcpy(rte_pktmbuf_mtod(mbuf, void *), frame, bytes);
+	mbuf_set_length(mbuf, bytes);
 	g_queue_push_tail(&mesh->nodes[sw].inputs[port], mbuf);
 }
 
