@@ -19,6 +19,8 @@ subdir('openflow')
 core_dependencies = [dpdk, glib, yaml]
 core_library = static_library('core', core_sources,
   include_directories: includes,
+  # GCC would gather a packet's fields into a vector, which costs more than the stores it saves.
+  c_args: '-fno-tree-slp-vectorize',
   dependencies: core_dependencies,
   gnu_symbol_visibility: 'hidden',
   pic: true)

@@ -38,6 +38,7 @@ static void connect_ports(struct swerve_worker *worker, const struct swerve_io *
 	io->receiving = PORT_NONE;
 	io->ports = cacheline_alloc(count * sizeof(*io->ports));
 	io->busy_ports = cacheline_alloc((count + 1) * sizeof(*io->busy_ports));
+	io->busy_end = io->busy_ports;
 	worker->inlets = g_new(struct inlet, count);
 	for (uint32_t port = 0; port < count; port++) {
 		worker->inlets[port] = inlet_of(worker->sw, port);

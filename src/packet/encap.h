@@ -55,10 +55,12 @@ bool packet_replace_state(struct packet *packet, unsigned old, const uint8_t *st
 static ALWAYS_INLINE void packet_remove_header(struct packet *packet)
 {
 	const struct header_fields fields = header_read(packet_header(packet));
-	struct ethernet_header ethernet = *(struct ethernet_header *)packet->data;
+	const uint64_t head = load64(packet->data);
+	const uint32_t tail = load32(packet->data + sizeof(head));
+	const int removed = (int)(ETH_HLEN + fields.length - plain_front_bytes(fields.payload));
+	uint8_t *frame = packet->data + removed;
 
-	packet_grow_front(packet,
-	                  (int)plain_front_bytes(fields.payload) - (int)(ETH_HLEN + fields.length));
+	packet_grow_front(packet, -removed);
 	packet_forget_offloads(packet);
 	packet->in_slot = SLOT_NONE;
 	packet->ingress = (union ingress){
@@ -67,8 +69,9 @@ static ALWAYS_INLINE void packet_remove_header(struct packet *packet)
 		.restricted = (fields.flags & HEADER_RESTRICTED) != 0,
 	};
 	if (fields.payload != HEADER_FRAME) {
-		ethernet.type = payload_ether_type(fields.payload);
-		*(struct ethernet_header *)packet->data = ethernet;
+		memcpy(frame, &head, sizeof(head));
+		memcpy(frame + sizeof(head), &tail, sizeof(tail));
+		((struct ethernet_header *)frame)->type = payload_ether_type(fields.payload);
 	}
 }
 

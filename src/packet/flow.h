@@ -27,6 +27,7 @@ static ALWAYS_INLINE void flow_key_read(const struct packet *restrict packet, un
                                         struct flow_key *restrict key)
 {
 	const uint8_t *l3 = packet_l3(packet);
+	const bool is_arp = packet->eth_type == RTE_BE16(ETH_P_ARP);
 
 	key->eth_type = packet->eth_type;
 	key->in_port = packet->in_port;
@@ -54,7 +55,7 @@ static ALWAYS_INLINE void flow_key_read(const struct packet *restrict packet, un
 		              : packet_is_ipv6(packet) ? (uint8_t)(be16toh(load16(l3)) >> 4)
 		                                       : 0;
 	}
-	if (unlikely(packet->eth_type == RTE_BE16(ETH_P_ARP)))
+	if (unlikely(is_arp))
 		flow_key_read_arp(packet, key);
 }
 

@@ -53,24 +53,28 @@ static inline struct packet packet_of(struct rte_mbuf *mbuf, unsigned in_port)
 	};
 }
 
-static inline void mbuf_set_length(struct rte_mbuf *mbuf, size_t length)
+static ALWAYS_INLINE void mbuf_set_length(struct rte_mbuf *mbuf, size_t length)
 {
 	mbuf->data_len = (uint16_t)length;
 	mbuf->pkt_len = (uint16_t)length;
 }
 
-static inline void packet_set_length(struct packet *packet, size_t length)
+static ALWAYS_INLINE void packet_set_length(struct packet *packet, size_t length)
 {
 	packet->length = (uint16_t)length;
 	mbuf_set_length(packet->mbuf, length);
 }
 
 /* Moves the packet's start back into the headroom, which must be there, or forward if negative. */
-static inline void packet_grow_front(struct packet *packet, int bytes)
+static ALWAYS_INLINE void packet_grow_front(struct packet *packet, int bytes)
 {
-	packet->mbuf->data_off -= bytes;
+	struct rte_mbuf *mbuf = packet->mbuf;
+	const uint16_t length = (uint16_t)(packet->length + bytes);
+
 	packet->data -= bytes;
-	packet_set_length(packet, packet->length + bytes);
+	packet->length = length;
+	mbuf->data_off -= bytes;
+	mbuf_set_length(mbuf, length);
 }
 
 /*
@@ -87,7 +91,7 @@ static inline void packet_remove(struct packet *packet, uint16_t offset, uint16_
 }
 
 /* Replaces the first `old` bytes with `new` undefined ones. Returns false for want of room. */
-static inline bool packet_resize_front(struct packet *packet, unsigned old, unsigned new)
+static ALWAYS_INLINE bool packet_resize_front(struct packet *packet, unsigned old, unsigned new)
 {
 	const int growth = (int)new - (int)old;
 
@@ -98,7 +102,7 @@ static inline bool packet_resize_front(struct packet *packet, unsigned old, unsi
 }
 
 /* What the NIC found out holds only for the bytes that it received. */
-static inline void packet_forget_offloads(struct packet *packet)
+static ALWAYS_INLINE void packet_forget_offloads(struct packet *packet)
 {
 	packet->mbuf->ol_flags &= ~(RTE_MBUF_F_RX_RSS_HASH | RTE_MBUF_F_RX_IP_CKSUM_MASK |
 	                            RTE_MBUF_F_RX_L4_CKSUM_MASK);

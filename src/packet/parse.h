@@ -38,8 +38,37 @@ static ALWAYS_INLINE enum drop_reason parse_l4(struct packet *packet, uint8_t pr
 	const uint32_t least = l4_header_bytes[protocol];
 
 	packet->ip_proto = protocol;
-	packet->layers = layers | (least != 0 ? FLOW_L4 : 0);
+	packet->layers = (uint8_t)(layers + FLOW_L4 * (least != 0));
 	return likely(length >= least) ? DROP_NONE : DROP_TRUNCATED;
+}
+
+static ALWAYS_INLINE void set_offsets(struct packet *packet, rte_be16_t type, uint32_t l3_offset,
+                                      uint32_t l4_offset)
+{
+	packet->l3_offset = (uint16_t)l3_offset;
+	packet->l4_offset = (uint16_t)l4_offset;
+	packet->eth_type = type;
+}
+
+/* For a header of a sound length, at `offset` of `length` bytes. */
+static ALWAYS_INLINE enum drop_reason parse_ipv4_body(struct packet *packet,
+                                                      const struct ipv4_header *ip, uint32_t header,
+                                                      uint32_t offset, uint32_t length)
+{
+	const uint32_t total = be16toh(ip->total_length);
+	const uint32_t fragment = ip->flags_offset;
+	const uint8_t protocol = ip->protocol;
+
+	set_offsets(packet, RTE_BE16(ETH_P_IP), offset, offset + header);
+	if (unlikely(total - header > length - offset - header || length - offset < header))
+		return total < header ? DROP_MALFORMED : DROP_TRUNCATED;
+	if (likely(!(fragment & RTE_BE16(IPV4_MORE_FRAGMENTS | IPV4_OFFSET))))
+		return parse_l4(packet, protocol, FLOW_IP, total - header);
+	if (!(fragment & RTE_BE16(IPV4_OFFSET)))
+		return parse_l4(packet, protocol, FLOW_IP | FLOW_FRAGMENT, total - header);
+	packet->ip_proto = protocol;
+	packet->layers = FLOW_IP | FLOW_FRAGMENT;
+	return DROP_NONE;
 }
 
 static ALWAYS_INLINE enum drop_reason parse_ipv4(struct packet *packet, const uint8_t *l3,
@@ -47,31 +76,14 @@ static ALWAYS_INLINE enum drop_reason parse_ipv4(struct packet *packet, const ui
 {
 	const struct ipv4_header *ip = (const void *)l3;
 
-	if (unlikely(length < sizeof(*ip)))
+	if (unlikely(length < offset + sizeof(*ip)))
 		return DROP_TRUNCATED;
-
-	const uint32_t total = be16toh(ip->total_length);
-	const uint16_t fragment = ip->flags_offset & RTE_BE16(IPV4_MORE_FRAGMENTS | IPV4_OFFSET);
-	const uint8_t protocol = ip->protocol;
-	uint32_t header = sizeof(*ip);
-
-	if (unlikely(ip->version_ihl != IPV4_NO_OPTIONS)) {
-		header = ipv4_header_bytes(ip);
-		if (ip->version_ihl >> 4 != 4 || header < sizeof(*ip))
-			return DROP_MALFORMED;
-	}
-	if (unlikely(total < header))
+	/* With a constant length, most of the arithmetic folds away. */
+	if (likely(ip->version_ihl == IPV4_NO_OPTIONS))
+		return parse_ipv4_body(packet, ip, sizeof(*ip), offset, length);
+	if (ip->version_ihl >> 4 != 4 || ipv4_header_bytes(ip) < sizeof(*ip))
 		return DROP_MALFORMED;
-	if (unlikely(total > length))
-		return DROP_TRUNCATED;
-	packet->l4_offset = (uint16_t)(offset + header);
-	if (likely(fragment == 0))
-		return parse_l4(packet, protocol, FLOW_IP, total - header);
-	if ((fragment & RTE_BE16(IPV4_OFFSET)) == 0)
-		return parse_l4(packet, protocol, FLOW_IP | FLOW_FRAGMENT, total - header);
-	packet->ip_proto = protocol;
-	packet->layers = FLOW_IP | FLOW_FRAGMENT;
-	return DROP_NONE;
+	return parse_ipv4_body(packet, ip, ipv4_header_bytes(ip), offset, length);
 }
 
 static ALWAYS_INLINE enum drop_reason parse_ipv6(struct packet *packet, const uint8_t *l3,
@@ -79,7 +91,7 @@ static ALWAYS_INLINE enum drop_reason parse_ipv6(struct packet *packet, const ui
 {
 	const struct ipv6_header *ip = (const void *)l3;
 
-	if (unlikely(length < sizeof(*ip)))
+	if (unlikely(length < offset + sizeof(*ip)))
 		return DROP_TRUNCATED;
 
 	const uint32_t payload = be16toh(ip->payload_length);
@@ -87,9 +99,9 @@ static ALWAYS_INLINE enum drop_reason parse_ipv6(struct packet *packet, const ui
 
 	if (unlikely(l3[0] >> 4 != 6))
 		return DROP_MALFORMED;
-	if (unlikely(sizeof(*ip) + payload > length))
+	if (unlikely(offset + sizeof(*ip) + payload > length))
 		return DROP_TRUNCATED;
-	packet->l4_offset = (uint16_t)(offset + sizeof(*ip));
+	set_offsets(packet, RTE_BE16(ETH_P_IPV6), offset, offset + sizeof(*ip));
 	if (unlikely(l4_header_bytes[protocol] == 0) && is_ipv6_extension(protocol))
 		return parse_ipv6_extensions(packet, packet->l4_offset + payload);
 	return parse_l4(packet, protocol, FLOW_IP, payload);
@@ -100,13 +112,11 @@ static ALWAYS_INLINE enum drop_reason parse_payload(struct packet *packet, const
                                                     uint32_t length, rte_be16_t type,
                                                     uint32_t offset)
 {
-	packet->l3_offset = (uint16_t)offset;
-	packet->eth_type = type;
 	if (likely(type == RTE_BE16(ETH_P_IP)))
-		return parse_ipv4(packet, frame + offset, offset, length - offset);
+		return parse_ipv4(packet, frame + offset, offset, length);
 	if (type == RTE_BE16(ETH_P_IPV6))
-		return parse_ipv6(packet, frame + offset, offset, length - offset);
-	packet->l4_offset = (uint16_t)offset;
+		return parse_ipv6(packet, frame + offset, offset, length);
+	set_offsets(packet, type, offset, offset);
 	packet->layers = 0;
 	packet->ip_proto = 0;
 	return type == RTE_BE16(ETH_P_ARP) && length - offset < ARP_BYTES ? DROP_TRUNCATED

@@ -62,7 +62,7 @@ static inline unsigned ipv4_header_bytes(const struct ipv4_header *ip)
 }
 
 /* Updates the checksum without summing the header again (RFC 1624). */
-static inline void ipv4_decrement_ttl(struct ipv4_header *ip)
+static ALWAYS_INLINE void ipv4_decrement_ttl(struct ipv4_header *ip)
 {
 	uint32_t checksum = ip->checksum + (uint32_t)RTE_BE16(0x0100);
 

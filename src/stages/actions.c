@@ -44,16 +44,19 @@ static ALWAYS_INLINE stage_handle edit(struct packet *packet, const struct step 
 	return copy.next;
 }
 
-void stage_edit(struct burst *burst, packet_set packets)
+PER_CPU void stage_edit(struct burst *burst, packet_set packets)
 {
+	struct sorter sorter = sorter_for(STAGE_TRANSMIT);
+
 	FOREACH_PACKET (i, packets) {
 		stage_handle next =
 			edit(&burst->packets[i], (const struct step *)burst->arguments[i]);
 
 		while (unlikely(handle_stage(next) == STAGE_EDIT))
 			next = edit(&burst->packets[i], (const struct step *)handle_argument(next));
-		burst_follow(burst, i, next);
+		sorter_follow(&sorter, burst, i, next);
 	}
+	sorter_end(&sorter, burst);
 }
 
 void stage_copy(struct burst *burst, packet_set packets)

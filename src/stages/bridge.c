@@ -74,16 +74,18 @@ static ALWAYS_INLINE stage_handle forward(struct port_io *io, const struct bridg
 	return way_to(place);
 }
 
-void stage_bridge(struct burst *burst, packet_set packets, const struct bridge *bridge)
+PER_CPU void stage_bridge(struct burst *burst, packet_set packets, const struct bridge *bridge)
 {
 	const uint64_t now_ns = burst->io->now_ns;
 	struct {
 		uint64_t source;
 		uint64_t destination;
 	} keys[BURST];
+	struct sorter remote = sorter_for(STAGE_FABRIC);
+	struct sorter local = sorter_for(STAGE_TRANSMIT);
 
 	FOREACH_PACKET (i, packets) {
-		const struct packet *packet = &burst->packets[i];
+		const struct packet *packet = burst_packet(burst, i);
 		const enum drop_reason reason =
 			bridge->macs == NULL ? DROP_NO_FLOOD_PORT : check_addresses(packet);
 
@@ -97,13 +99,19 @@ void stage_bridge(struct burst *burst, packet_set packets, const struct bridge *
 		mac_table_prefetch(bridge->macs, keys[i].destination);
 	}
 	FOREACH_PACKET (i, packets & ~burst->sorted) {
-		const struct packet *packet = &burst->packets[i];
+		const struct packet *packet = burst_packet(burst, i);
 		const int source = learn(bridge, packet, keys[i].source, now_ns);
 		/* No group address is ever learned. */
 		const int place = mac_table_find(bridge->macs, keys[i].destination, now_ns);
+		const stage_handle next = forward(burst->io, bridge, packet, source, place);
 
-		burst_follow(burst, i, forward(burst->io, bridge, packet, source, place));
+		if (handle_stage(next) == STAGE_FABRIC)
+			sorter_follow(&remote, burst, i, next);
+		else
+			sorter_follow(&local, burst, i, next);
 	}
+	sorter_end(&remote, burst);
+	sorter_end(&local, burst);
 }
 
 static void flood(struct burst *burst, size_t index, const struct bridge *bridge)

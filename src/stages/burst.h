@@ -2,6 +2,10 @@
  * Up to BURST packets on their way through the stages. A packet keeps its place in the burst, and
  * a set of packets is a word with a bit for each. So sorting them onto stages moves nothing, and
  * those that meet again in a stage are still in the order of their arrival.
+ *
+ * Many hosts forbid a load to pass a store whose address is not yet known. A loop with a store
+ * whose address comes from a table then takes one packet at a time, each through all of its cache
+ * misses. So such a store goes into a later loop, or behind a branch.
  */
 #ifndef SWERVE_STAGES_BURST_H
 #define SWERVE_STAGES_BURST_H
@@ -28,11 +32,29 @@ struct burst {
 	_Alignas(32) struct packet packets[BURST];
 };
 
+static ALWAYS_INLINE size_t lowest_packet(packet_set packets)
+{
+	const size_t index = (size_t)__builtin_ctzll(packets);
+
+	if (index >= BURST)
+		__builtin_unreachable();
+	return index;
+}
+
 /* Declares `index`, and runs the loop's body for each packet of a set. */
 #define FOREACH_PACKET(index, set) \
 	for (size_t rest_##index = (set), index; \
-	     rest_##index != 0 && (index = (unsigned)__builtin_ctzll(rest_##index), true); \
+	     rest_##index != 0 && (index = lowest_packet(rest_##index), true); \
 	     rest_##index &= rest_##index - 1)
+
+/* &burst->packets[index], kept in one register where GCC would work it out anew for each field. */
+static ALWAYS_INLINE struct packet *burst_packet(const struct burst *burst, size_t index)
+{
+	struct packet *packet = (struct packet *)&burst->packets[index];
+
+	__asm__("" : "+r"(packet));
+	return packet;
+}
 
 static inline packet_set packet_bit(size_t index)
 {
@@ -58,6 +80,38 @@ static inline void burst_send(struct burst *burst, size_t index, enum stage stag
 static inline void burst_drop(struct burst *burst, size_t index, enum drop_reason reason)
 {
 	burst_send(burst, index, STAGE_DROP, reason);
+}
+
+/* Collects the packets for the stage that most go to, so that they store nothing for that. */
+struct sorter {
+	enum stage usual;
+	packet_set packets;
+};
+
+static ALWAYS_INLINE struct sorter sorter_for(enum stage usual)
+{
+	return (struct sorter){usual, 0};
+}
+
+static ALWAYS_INLINE void sorter_add(struct sorter *sorter, struct burst *burst, packet_set packets,
+                                     enum stage stage)
+{
+	if (likely(stage == sorter->usual))
+		sorter->packets |= packets;
+	else
+		burst->waiting[stage] |= packets;
+}
+
+static ALWAYS_INLINE void sorter_follow(struct sorter *sorter, struct burst *burst, size_t index,
+                                        stage_handle handle)
+{
+	burst->arguments[index] = handle_argument(handle);
+	sorter_add(sorter, burst, packet_bit(index), handle_stage(handle));
+}
+
+static ALWAYS_INLINE void sorter_end(const struct sorter *sorter, struct burst *burst)
+{
+	burst->waiting[sorter->usual] |= sorter->packets;
 }
 
 /* Drops a parsed IP packet, and tells its sender why if ICMP allows it. */

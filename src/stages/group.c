@@ -1,5 +1,6 @@
 /* Chooses a group's bucket for each packet, and sends it to the first step of that bucket. */
 #include "packet/flow.h"
+#include "stages/alike.h"
 #include "stages/stages.h"
 
 static uint32_t index_of(const struct tables_worker *tables, const struct group *group)
@@ -13,9 +14,9 @@ static const struct group_spec *spec_of(const struct tables_worker *tables,
 	return &tables->shared->group_specs[index_of(tables, group)];
 }
 
-/* Counts a packet that finds no live bucket, and returns what is to become of it. */
-static COLD stage_handle give_up(struct burst *burst, size_t index, struct tables_worker *tables,
-                                 const struct group *group)
+/* For packets that find no live bucket. */
+static COLD struct outcome give_up(struct port_io *io, packet_set packets,
+                                   struct tables_worker *tables, const struct group *group)
 {
 	const struct bucket *buckets = &tables->shared->buckets[group->first_bucket];
 	const struct group_spec *spec = spec_of(tables, group);
@@ -24,31 +25,41 @@ static COLD stage_handle give_up(struct burst *burst, size_t index, struct table
 	for (uint32_t i = 0; i < spec->bucket_count; i++)
 		if (spec->type != GROUP_SELECT || spec->buckets[i].weight != 0)
 			watched = portset_union(watched, buckets[i].watch.ports);
-	io_want(burst->io, watched);
-	counter_add(&tables->groups[index_of(tables, group)].dropped, 1,
-	            burst->packets[index].length);
-	return handle_of(STAGE_DROP, DROP_NO_LIVE_BUCKET);
+	io_want(io, watched);
+	return (struct outcome){packets, handle_of(STAGE_DROP, DROP_NO_LIVE_BUCKET),
+	                        &tables->groups[index_of(tables, group)].dropped};
 }
 
-void stage_failover(struct burst *burst, packet_set packets, struct tables_worker *tables)
+static COLD void explain(const struct observer *observer, packet_set packets,
+                         const struct tables_worker *tables, const struct group *group,
+                         uint32_t bucket)
+{
+	for (; packets != 0; packets &= packets - 1)
+		observe(observer, DECISION_BUCKET, index_of(tables, group), bucket, NULL);
+}
+
+PER_CPU void stage_failover(struct burst *burst, packet_set packets, struct tables_worker *tables)
 {
 	const struct observer *observer = burst->io->observer;
 	struct counter *counters = tables->buckets;
+	struct outcome outcomes[BURST];
+	struct outcome *end = outcomes;
 
-	FOREACH_PACKET (i, packets) {
-		const struct group *group = (const struct group *)burst->arguments[i];
+	FOREACH_ALIKE (set, burst, packets) {
+		const struct group *group = (const struct group *)set.argument;
 		const struct choice choice = *group_fail_over(group, tables->status);
 
 		if (unlikely(choice.bucket == BUCKET_NONE)) {
-			burst_follow(burst, i, give_up(burst, i, tables, group));
+			*end++ = give_up(burst->io, set.packets, tables, group);
 			continue;
 		}
-		counter_add(&counters[choice.bucket], 1, burst->packets[i].length);
-		burst_follow(burst, i, choice.actions);
+		*end++ = (struct outcome){set.packets, choice.actions, &counters[choice.bucket]};
 		if (unlikely(observer != NULL))
-			observe(observer, DECISION_BUCKET, index_of(tables, group),
-			        choice.bucket - group->first_bucket, NULL);
+			explain(observer, set.packets, tables, group,
+			        choice.bucket - group->first_bucket);
 	}
+	if (end != outcomes)
+		burst_carry_out(burst, outcomes, end);
 }
 
 /* From here on a bucket is known by its place in its group. This counts it, and gives its actions.
@@ -56,12 +67,18 @@ void stage_failover(struct burst *burst, packet_set packets, struct tables_worke
 static stage_handle take_bucket(struct burst *burst, size_t index, struct tables_worker *tables,
                                 const struct group *group, uint32_t bucket)
 {
-	if (bucket == BUCKET_NONE)
-		return give_up(burst, index, tables, group);
-	counter_add(&tables->buckets[group->first_bucket + bucket], 1,
-	            burst->packets[index].length);
-	observe(burst->io->observer, DECISION_BUCKET, index_of(tables, group), bucket, NULL);
-	return tables->shared->buckets[group->first_bucket + bucket].actions;
+	struct outcome outcome;
+
+	if (bucket == BUCKET_NONE) {
+		outcome = give_up(burst->io, packet_bit(index), tables, group);
+	} else {
+		observe(burst->io->observer, DECISION_BUCKET, index_of(tables, group), bucket,
+		        NULL);
+		outcome.handle = tables->shared->buckets[group->first_bucket + bucket].actions;
+		outcome.counter = &tables->buckets[group->first_bucket + bucket];
+	}
+	counter_add(outcome.counter, 1, burst->packets[index].length);
+	return outcome.handle;
 }
 
 /* The bucket whose share of the group's whole weight holds `point`. */

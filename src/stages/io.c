@@ -104,20 +104,16 @@ bool io_admit(struct port_io *io, struct rte_mbuf *mbuf, unsigned port)
 		io_drop_at(io, mbuf, port, DROP_PORT_DOWN);
 		return false;
 	}
-	if (mbuf->data_len > out->tx_limit && mbuf->data_len - vlan_bytes(mbuf) > out->tx_limit) {
+	if (mbuf->data_len - vlan_bytes(mbuf) > out->tx_limit) {
 		io_drop_at(io, mbuf, port, DROP_OVERSIZED);
 		return false;
 	}
-	if (out->queued == 0)
-		io->busy_ports[io->busy_count++] = (uint16_t)port;
-	else if (out->queued == BURST)
-		transmit(io, port);
 	return true;
 }
 
 void io_flush(struct port_io *io)
 {
-	for (uint32_t i = 0; i < io->busy_count; i++)
-		transmit(io, io->busy_ports[i]);
-	io->busy_count = 0;
+	for (const uint16_t *port = io->busy_ports; port < io->busy_end; port++)
+		transmit(io, *port);
+	io->busy_end = io->busy_ports;
 }

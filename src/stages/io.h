@@ -55,9 +55,9 @@ struct port_io {
 	transmit_hook *hook; /* or NULL */
 	void *hook_context;
 
-	uint32_t busy_count;
 	uint32_t urgent_count;
 	uint16_t *busy_ports; /* those that have packets queued, with room for one more */
+	uint16_t *busy_end;
 	_Atomic uint64_t wanted[PORTSET_WORDS]; /* see io_want(); its reader clears it */
 	uint64_t drops[DROP_COUNT];
 	struct urgent urgent[MAX_URGENT];
@@ -89,34 +89,60 @@ void io_want_port(struct port_io *io, unsigned port);
 struct rte_mbuf *io_alloc(struct port_io *io);
 struct rte_mbuf *io_copy(struct port_io *io, const struct rte_mbuf *mbuf);
 
-/* Makes a port ready to queue a frame that is over its tx_limit, or finds its queue full. */
+/* For a frame over a port's tx_limit. Returns false if it has dropped the frame. */
 bool io_admit(struct port_io *io, struct rte_mbuf *mbuf, unsigned port);
+/* Transmits all that is queued. */
+void io_flush(struct port_io *io);
+
+/* A port's queue while frames are appended, which a loop can keep in registers. */
+struct io_queue {
+	struct worker_port *out;
+	struct rte_mbuf **end;
+	uint32_t bytes;
+	uint32_t limit;
+	unsigned port;
+};
+
+/* Makes room for so many frames, up to BURST. */
+static ALWAYS_INLINE struct io_queue io_open(struct port_io *io, unsigned port, unsigned count)
+{
+	struct worker_port *out = &io->ports[port];
+
+	if (unlikely(out->queued + count > BURST))
+		io_flush(io);
+	return (struct io_queue){out, &out->queue[out->queued], 0, out->tx_limit, port};
+}
 
 /* Queues a frame for the end of the burst, or drops it if the port is dead or it is too long. */
-static ALWAYS_INLINE void io_queue(struct port_io *io, struct worker_port *ports,
-                                   struct rte_mbuf *mbuf, uint32_t length, size_t port)
+static ALWAYS_INLINE void io_append(struct port_io *io, struct io_queue *queue,
+                                    struct rte_mbuf *mbuf, uint32_t length)
 {
-	struct worker_port *out = &ports[port];
-	uint32_t queued = out->queued;
+	if (unlikely(length > queue->limit) && !io_admit(io, mbuf, queue->port))
+		return;
+	*queue->end++ = mbuf;
+	queue->bytes += length;
+}
 
-	/* The first test is true for an empty queue and for a full one. */
-	if (unlikely(queued % BURST == 0 || length > out->tx_limit)) {
-		if (!io_admit(io, mbuf, (unsigned)port))
-			return;
-		queued = out->queued;
-	}
-	out->queue[queued] = mbuf;
-	out->queued = queued + 1;
-	out->queued_bytes += length;
+static ALWAYS_INLINE void io_close(struct port_io *io, const struct io_queue *queue)
+{
+	struct worker_port *out = queue->out;
+	const uint32_t queued = (uint32_t)(queue->end - out->queue);
+	uint16_t *busy_end = io->busy_end;
+
+	/* No branch, which a burst for several ports would mispredict. */
+	*busy_end = (uint16_t)queue->port;
+	io->busy_end = busy_end + ((out->queued == 0) & (queued != 0));
+	out->queued = queued;
+	out->queued_bytes += queue->bytes;
 }
 
 static inline void io_send(struct port_io *io, struct rte_mbuf *mbuf, unsigned port)
 {
-	io_queue(io, io->ports, mbuf, mbuf->data_len, port);
-}
+	struct io_queue queue = io_open(io, port, 1);
 
-/* Transmits all that is queued. */
-void io_flush(struct port_io *io);
+	io_append(io, &queue, mbuf, mbuf->data_len);
+	io_close(io, &queue);
+}
 
 /*
  * Sends a frame now, ahead of what is queued, whether or not the port is live. If the port has no

@@ -37,31 +37,37 @@ static ALWAYS_INLINE void trim(struct packet *packet, unsigned ip_bytes)
 		packet_set_length(packet, ETH_HLEN + ip_bytes);
 }
 
+static ALWAYS_INLINE uint64_t add_with_carry(uint64_t a, uint64_t b)
+{
+	return a + b + (a + b < a);
+}
+
 /* A NIC's "bad" is not trusted, since some say it of headers that they merely cannot check. */
 static ALWAYS_INLINE bool checksum_holds(const struct packet *packet, const struct ipv4_header *ip)
 {
 	const uint8_t *bytes = (const uint8_t *)ip;
-	uint64_t sum = 0;
 
 	if ((packet->mbuf->ol_flags & RTE_MBUF_F_RX_IP_CKSUM_MASK) == RTE_MBUF_F_RX_IP_CKSUM_GOOD)
 		return true;
-	for (size_t at = 0; at < sizeof(*ip); at += sizeof(uint32_t))
-		sum += load32(bytes + at);
+
+	uint64_t sum = add_with_carry(add_with_carry(load64(bytes), load64(bytes + 8)),
+	                              load32(ip->destination));
+
 	if (unlikely(ip->version_ihl != IPV4_NO_OPTIONS))
 		for (size_t at = sizeof(*ip); at < ipv4_header_bytes(ip); at += sizeof(uint32_t))
-			sum += load32(bytes + at);
+			sum = add_with_carry(sum, load32(bytes + at));
 	/* A one's complement sum is all ones exactly if a wider one is a multiple of that. */
 	return sum % 0xffff == 0;
 }
 
-void stage_ipv4(struct burst *burst, packet_set packets, struct router_ports ports)
+PER_CPU void stage_ipv4(struct burst *burst, packet_set packets, struct router_ports ports)
 {
 	/* The first bytes of the addresses that may not be global. */
 	static const bool special[256] = {
 		[0] = true, [127] = true, [169] = true, [224 ... 255] = true};
 
 	FOREACH_PACKET (i, packets) {
-		struct packet *packet = &burst->packets[i];
+		struct packet *packet = burst_packet(burst, i);
 		const enum addressing addressing = check_link(packet, ports);
 		const struct ipv4_header *ip = (const void *)(packet->data + ETH_HLEN);
 
@@ -85,10 +91,10 @@ static inline bool may_be_special(const uint8_t *address)
 	return (uint8_t)(address[0] - 1) >= 0xfd;
 }
 
-void stage_ipv6(struct burst *burst, packet_set packets, struct router_ports ports)
+PER_CPU void stage_ipv6(struct burst *burst, packet_set packets, struct router_ports ports)
 {
 	FOREACH_PACKET (i, packets) {
-		struct packet *packet = &burst->packets[i];
+		struct packet *packet = burst_packet(burst, i);
 		const enum addressing addressing = check_link(packet, ports);
 		const struct ipv6_header *ip = (const void *)(packet->data + ETH_HLEN);
 
@@ -107,7 +113,7 @@ void stage_ipv6(struct burst *burst, packet_set packets, struct router_ports por
 void stage_not_ip(struct burst *burst, packet_set packets, struct router_ports ports)
 {
 	FOREACH_PACKET (i, packets) {
-		struct packet *packet = &burst->packets[i];
+		struct packet *packet = burst_packet(burst, i);
 
 		if (check_link(packet, ports) == TO_ANOTHER)
 			burst_drop(burst, i, DROP_NOT_FOR_US);

@@ -1,5 +1,6 @@
 core_sources += files(
   'actions.c',
+  'alike.c',
   'bridge.c',
   'burst.c',
   'fabric/defer.c',

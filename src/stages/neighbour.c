@@ -14,15 +14,27 @@ static COLD void too_big(struct burst *burst, size_t index, unsigned mtu)
 		           mtu << ICMP_ERROR_MTU_SHIFT | DROP_TOO_BIG);
 }
 
-void stage_neighbour(struct burst *burst, packet_set packets, const struct router *router)
+static ALWAYS_INLINE struct address_words neighbour_of(const struct packet *packet,
+                                                       const struct fib_next_hop *route)
+{
+	const struct ipv4_header *ipv4 = packet_l3(packet);
+	const struct ipv6_header *ipv6 = packet_l3(packet);
+
+	if (route->via.family != IP_NONE)
+		return address_words_of(&route->via);
+	if (packet_is_ipv4(packet))
+		return (struct address_words){{load32(ipv4->destination), 0}};
+	return (struct address_words){{load64(ipv6->destination), load64(ipv6->destination + 8)}};
+}
+
+PER_CPU void stage_neighbour(struct burst *burst, packet_set packets, const struct router *router)
 {
 	FOREACH_PACKET (i, packets) {
-		const struct packet *packet = &burst->packets[i];
+		const struct packet *packet = burst_packet(burst, i);
 		const struct fib_next_hop *route = (const struct fib_next_hop *)burst->arguments[i];
 		const struct port_spec *port = &router->spec->ports[route->port];
-		const struct ip_address address =
-			route->via.family != IP_NONE ? route->via : packet_destination(packet);
-		const struct mac *mac = router_find_mac(router, route->port, address.bytes);
+		const struct mac *mac =
+			router_find_mac(router, route->port, neighbour_of(packet, route));
 
 		if (unlikely(packet->length > ETH_HLEN + port->mtu)) {
 			too_big(burst, i, port->mtu);

@@ -27,8 +27,8 @@ static void sort(struct burst *burst, packet_set all, packet_set headers, const 
 			burst_drop(burst, i, DROP_UNTRUSTED_HEADER);
 }
 
-struct parsed stage_parse(struct burst *burst, struct rte_mbuf *const *mbufs, unsigned count,
-                          const struct inlet *inlet)
+PER_CPU struct parsed stage_parse(struct burst *burst, struct rte_mbuf *const *mbufs,
+                                  unsigned count, const struct inlet *inlet)
 {
 	const uint64_t model = load64(&inlet->model.layers);
 	const uint32_t limit = inlet->limit;

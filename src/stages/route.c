@@ -49,27 +49,54 @@ static COLD void turn_away(struct burst *burst, size_t index, enum next_hop_kind
 		             kind == NEXT_HOP_NO_ROUTE ? DROP_NO_ROUTE : DROP_TTL_EXCEEDED);
 }
 
-/* For a packet whose TTL is settled. One that needs no other stage is left for STAGE_TRANSMIT. */
-static ALWAYS_INLINE void take_hop(struct burst *burst, size_t index, struct router *router,
-                                   uint32_t target, struct next_hop *hop,
-                                   enum header_payload payload)
+static __attribute__((noinline)) void take_other_hop(struct burst *burst, size_t index,
+                                                     const struct router *router, uint32_t target,
+                                                     struct next_hop *hop)
 {
-	struct packet *packet = &burst->packets[index];
+	if (hop->kind == NEXT_HOP_PORT_DOWN) {
+		try_another_switch(burst, index, router, target);
+		return;
+	}
+	next_hop_complete(router, target, hop);
+	burst_send(burst, index, STAGE_NEIGHBOUR, (uintptr_t)next_hop_route(router, target, hop));
+}
 
+/* The packets that are on their way to each of these stages. */
+struct ways {
+	packet_set fabric;
+	packet_set neighbour;
+	packet_set multipath;
+};
+
+static ALWAYS_INLINE void pass_on(struct burst *burst, packet_set packets, struct ways ways)
+{
+	burst_pass(burst, ways.fabric, STAGE_FABRIC);
+	burst_pass(burst, ways.neighbour, STAGE_NEIGHBOUR);
+	burst_pass(burst, ways.multipath, STAGE_MULTIPATH);
+	burst_pass(burst, packets & ~(ways.fabric | ways.neighbour | ways.multipath),
+	           STAGE_TRANSMIT);
+}
+
+/* For a packet whose TTL is settled. */
+static ALWAYS_INLINE void take_hop(struct burst *burst, size_t index, const struct packet *packet,
+                                   const struct router *router, uint32_t target,
+                                   struct next_hop *hop, enum header_payload payload,
+                                   struct ways *ways)
+{
 	if (likely(packet->length <= hop->max_length)) {
 		burst->arguments[index] = hop->port;
 		memcpy(packet->data, hop->macs, sizeof(hop->macs));
-	} else if (hop->kind == NEXT_HOP_FABRIC) {
-		burst_send(burst, index, STAGE_FABRIC, to_switch(hop->sw, payload));
+	} else if (likely(hop->kind == NEXT_HOP_FABRIC)) {
+		burst->arguments[index] = to_switch(hop->sw, payload);
+		ways->fabric |= packet_bit(index);
+	} else if (hop->kind == NEXT_HOP_ON_LINK) {
+		burst->arguments[index] = (uintptr_t)next_hop_route(router, target, hop);
+		ways->neighbour |= packet_bit(index);
 	} else if (hop->kind == NEXT_HOP_MULTIPATH) {
-		burst_send(burst, index, STAGE_MULTIPATH, (uintptr_t)hop->members << 32 | target);
-	} else if (hop->kind == NEXT_HOP_PORT_DOWN) {
-		try_another_switch(burst, index, router, target);
+		burst->arguments[index] = (uintptr_t)hop->members << 32 | target;
+		ways->multipath |= packet_bit(index);
 	} else {
-		if (hop->kind == NEXT_HOP_GATEWAY)
-			next_hop_complete(router, target, hop);
-		burst_send(burst, index, STAGE_NEIGHBOUR,
-		           (uintptr_t)next_hop_route(router, target, hop));
+		take_other_hop(burst, index, router, target, hop);
 	}
 }
 
@@ -87,9 +114,10 @@ static ALWAYS_INLINE void forward(struct burst *burst, packet_set packets, struc
 	/* A copy, which no store to a packet can be taken to change. */
 	const struct hop_cache cache = router->next_hops;
 	const uint16_t ingress_mask = router->ingress_mask;
+	struct ways ways = {0};
 
 	FOREACH_PACKET (i, packets) {
-		struct packet *packet = &burst->packets[i];
+		struct packet *packet = burst_packet(burst, i);
 		uint8_t *ip = packet->data + ETH_HLEN;
 		uint8_t *ttl = payload == HEADER_IPV4 ? &((struct ipv4_header *)ip)->time_to_live
 		                                      : &((struct ipv6_header *)ip)->hop_limit;
@@ -121,52 +149,59 @@ static ALWAYS_INLINE void forward(struct burst *burst, packet_set packets, struc
 			ipv4_decrement_ttl((struct ipv4_header *)ip);
 		else
 			--*ttl;
-		take_hop(burst, i, router, target, hop, payload);
+		take_hop(burst, i, packet, router, target, hop, payload, &ways);
 	}
+	pass_on(burst, packets, ways);
 }
 
-static void route_ipv4(struct burst *burst, packet_set packets, struct router *router)
+static ALWAYS_INLINE void route(struct burst *burst, packet_set packets, struct router *router,
+                                enum header_payload payload)
 {
-	uint32_t addresses[BURST];
+	const bool is_ipv4 = payload == HEADER_IPV4;
+	const size_t bytes = is_ipv4 ? IPV4_BYTES : IPV6_BYTES;
+	const size_t offset = ETH_HLEN + (is_ipv4 ? offsetof(struct ipv4_header, destination)
+	                                          : offsetof(struct ipv6_header, destination));
+	uint8_t addresses[BURST * IPV6_BYTES + 1];
 	uint32_t targets[BURST];
 	size_t count = 0;
 
 	FOREACH_PACKET (i, packets)
-		addresses[count++] = be32toh(load32(burst->packets[i].data + ETH_HLEN +
-		                                    offsetof(struct ipv4_header, destination)));
+		memcpy(&addresses[bytes * count++], burst->packets[i].data + offset, bytes);
 	if (count == 0)
 		return;
-	lpm_lookup_bulk32(&router->fib->ipv4, addresses, targets, (unsigned)count);
-	forward(burst, packets, router, targets, HEADER_IPV4);
+	addresses[bytes * count] = 0;
+	if (is_ipv4)
+		lpm_lookup_ipv4(&router->fib->ipv4, addresses, targets, count);
+	else
+		lpm_lookup_ipv6(&router->fib->ipv6, addresses, targets, count);
+	forward(burst, packets, router, targets, payload);
 }
 
-static void route_ipv6(struct burst *burst, packet_set packets, struct router *router)
+PER_CPU static void route_ipv4(struct burst *burst, packet_set packets, struct router *router)
 {
-	lpm_key addresses[BURST];
-	uint32_t targets[BURST];
-	size_t count = 0;
+	route(burst, packets, router, HEADER_IPV4);
+}
 
-	FOREACH_PACKET (i, packets)
-		addresses[count++] = lpm_key_of(burst->packets[i].data + ETH_HLEN +
-		                                offsetof(struct ipv6_header, destination));
-	if (count == 0)
-		return;
-	lpm_lookup_bulk(&router->fib->ipv6, addresses, targets, (unsigned)count);
-	forward(burst, packets, router, targets, HEADER_IPV6);
+PER_CPU static void route_ipv6(struct burst *burst, packet_set packets, struct router *router)
+{
+	route(burst, packets, router, HEADER_IPV6);
 }
 
 void stage_route(struct burst *burst, packet_set packets, struct router *router)
 {
-	route_ipv4(burst, packets & burst->ipv4, router);
-	route_ipv6(burst, packets & ~burst->ipv4, router);
-	burst_pass(burst, packets, STAGE_TRANSMIT);
+	if (packets & burst->ipv4)
+		route_ipv4(burst, packets & burst->ipv4, router);
+	if (packets & ~burst->ipv4)
+		route_ipv6(burst, packets & ~burst->ipv4, router);
 }
 
 /* A flow has its own fixed order of the members, so a dead one moves no flows but its own. */
-void stage_multipath(struct burst *burst, packet_set packets, struct router *router)
+PER_CPU void stage_multipath(struct burst *burst, packet_set packets, struct router *router)
 {
+	struct ways ways = {0};
+
 	FOREACH_PACKET (i, packets) {
-		const struct packet *packet = &burst->packets[i];
+		const struct packet *packet = burst_packet(burst, i);
 		const uint32_t target = (uint32_t)burst->arguments[i];
 		const uint32_t members = (uint32_t)(burst->arguments[i] >> 32);
 		const uint32_t hash = flow_hash(packet);
@@ -185,7 +220,7 @@ void stage_multipath(struct burst *burst, packet_set packets, struct router *rou
 		if (unlikely(hop->kind >= NEXT_HOP_LOCAL))
 			burst_refuse(burst, i, DROP_NO_ROUTE);
 		else
-			take_hop(burst, i, router, target, hop, ip_payload(packet));
+			take_hop(burst, i, packet, router, target, hop, ip_payload(packet), &ways);
 	}
-	burst_pass(burst, packets, STAGE_TRANSMIT);
+	pass_on(burst, packets, ways);
 }

@@ -1,8 +1,27 @@
 /* Finds each packet's rule, and sends it to the first step of that rule's actions. */
 #include "packet/flow.h"
+#include "stages/alike.h"
 #include "stages/stages.h"
 
-void stage_rules(struct burst *burst, packet_set packets, struct tables_worker *tables)
+static ALWAYS_INLINE size_t read_keys(const struct burst *burst, packet_set packets, unsigned parts,
+                                      struct flow_key *keys)
+{
+	struct flow_key *key = keys;
+
+	FOREACH_PACKET (i, packets)
+		flow_key_read(burst_packet(burst, i), parts, key++);
+	return (size_t)(key - keys);
+}
+
+static COLD void explain(const struct burst *burst, packet_set packets)
+{
+	FOREACH_PACKET (i, packets)
+		if (burst->arguments[i] != CLASSIFIER_MISS)
+			observe(burst->io->observer, DECISION_RULE, (uint32_t)burst->arguments[i],
+			        0, NULL);
+}
+
+PER_CPU void stage_rules(struct burst *burst, packet_set packets, struct tables_worker *tables)
 {
 	const struct rule_layer *layer = tables->shared->layers;
 
@@ -11,33 +30,36 @@ void stage_rules(struct burst *burst, packet_set packets, struct tables_worker *
 		return;
 	}
 
-	const struct observer *observer = burst->io->observer;
 	const stage_handle *actions = tables->shared->rules;
-	const unsigned parts = layer->key_parts;
 	struct counter *counters = tables->rules;
 	_Alignas(64) struct flow_key keys[BURST];
 	uint32_t rules[BURST];
-	size_t count = 0;
+	const uint32_t *rule = rules;
+	/* With a constant, the loop has no branch for what it leaves out. */
+	const size_t count = layer->key_parts == 0
+	                             ? read_keys(burst, packets, 0, keys)
+	                             : read_keys(burst, packets, layer->key_parts, keys);
 
-	FOREACH_PACKET (i, packets)
-		flow_key_read(&burst->packets[i], parts, &keys[count++]);
 	if (count == 0)
 		return;
 	rules_lookup(tables->shared, layer, keys, (unsigned)count, rules);
+	FOREACH_PACKET (i, packets)
+		burst->arguments[i] = *rule++;
+	if (unlikely(burst->io->observer != NULL))
+		explain(burst, packets);
 
-	const uint32_t *rule = rules;
+	struct outcome outcomes[BURST];
+	struct outcome *end = outcomes;
+	struct counter uncounted = {0};
 
-	FOREACH_PACKET (i, packets) {
-		const uint32_t index = *rule++;
-
-		if (unlikely(index == CLASSIFIER_MISS)) {
-			burst_drop(burst, i, DROP_NO_RULE);
-			continue;
-		}
-		counter_add(&counters[index], 1, burst->packets[i].length);
-		burst_follow(burst, i, actions[index]);
+	FOREACH_ALIKE (set, burst, packets) {
+		if (likely(set.argument != CLASSIFIER_MISS))
+			*end++ = (struct outcome){set.packets, actions[set.argument],
+			                          &counters[set.argument]};
+		else
+			*end++ = (struct outcome){set.packets, handle_of(STAGE_DROP, DROP_NO_RULE),
+			                          &uncounted};
 	}
-	for (size_t i = 0; unlikely(observer != NULL) && i < count; i++)
-		if (rules[i] != CLASSIFIER_MISS)
-			observe(observer, DECISION_RULE, rules[i], 0, NULL);
+	if (end != outcomes)
+		burst_carry_out(burst, outcomes, end);
 }

@@ -8,6 +8,7 @@
 #include "topology/primary.h"
 #include "util/address.h"
 #include "util/hash.h"
+#include "util/inline.h"
 
 #define IN_PORT_VALUES (UINT8_MAX + 1)
 
@@ -56,24 +57,25 @@ static inline uint32_t fabric_distance(const struct fabric *fabric, unsigned des
 	return fabric->primaries.costs[destination];
 }
 
-/* Whether the path to a switch depends on the flow. */
-static inline bool fabric_shares_paths(const struct fabric *fabric, unsigned destination)
+/* Whether the path to a switch depends on the flow. `primary` and `learned` are the fabric's. */
+static ALWAYS_INLINE bool path_is_shared(struct primary primary, const struct learned *learned,
+                                         unsigned destination)
 {
-	return fabric->primaries.destinations[destination].count > 1 ||
-	       (fabric->learned != NULL &&
-	        portset_count(portset_load(fabric->learned->paths[destination].slots)) > 1);
+	return primary.count > 1 ||
+	       (learned != NULL &&
+	        portset_count(portset_load(learned->paths[destination].slots)) > 1);
 }
 
 /* The learned path if there is one, or else the file's. A flow takes the same slot among both. */
-static inline struct primary_path fabric_path(const struct fabric *fabric, unsigned destination,
-                                              uint16_t entropy)
+static ALWAYS_INLINE struct primary_path path_among(const struct fabric *fabric,
+                                                    struct primary primary,
+                                                    const struct learned *learned,
+                                                    unsigned destination, uint16_t entropy)
 {
-	const struct primary *primary = &fabric->primaries.destinations[destination];
-	struct primary_path path = {primary->slot, primary->hops, false};
+	struct primary_path path = {primary.slot, primary.hops, false};
 
-	if (fabric->learned != NULL) {
-		const struct learned_path *learned = &fabric->learned->paths[destination];
-		const struct portset slots = portset_load(learned->slots);
+	if (learned != NULL) {
+		const struct portset slots = portset_load(learned->paths[destination].slots);
 		const unsigned count = portset_count(slots);
 		unsigned slot = portset_next(slots, 0);
 
@@ -81,11 +83,11 @@ static inline struct primary_path fabric_path(const struct fabric *fabric, unsig
 		     skip > 0; skip--)
 			slot = portset_next(slots, slot + 1);
 		if (count != 0)
-			return (struct primary_path){slot, atomic_load(&learned->hops), true};
+			return (struct primary_path){slot, learned->paths[destination].hops, true};
 	}
-	if (primary->count > 1)
-		path.slot = fabric->primaries.slots[primary->first + flow_draw(entropy, fabric->sw,
-		                                                               0, primary->count)];
+	if (primary.count > 1)
+		path.slot = fabric->primaries.slots[primary.first + flow_draw(entropy, fabric->sw,
+		                                                              0, primary.count)];
 	return path;
 }
 

@@ -8,13 +8,12 @@
 
 static size_t bytes_of(const struct hop_cache *cache)
 {
-	return sizeof(*cache->slots) << (64 - cache->shift);
+	return sizeof(*cache->slots) * (cache->mask + 1);
 }
 
 void hop_cache_init(struct hop_cache *cache, uint32_t slots)
 {
-	*cache = (struct hop_cache){.epoch = EPOCH_STEP,
-	                            .shift = 64 - (unsigned)__builtin_ctz(slots)};
+	*cache = (struct hop_cache){.epoch = EPOCH_STEP, .mask = slots - 1};
 	cache->slots = cacheline_alloc(bytes_of(cache));
 }
 
@@ -38,7 +37,7 @@ void *hop_cache_add(struct hop_cache *cache, uint64_t key, const void *hop)
 	struct hop_slot *slot = &cache->slots[index];
 
 	if (slot->tag >= cache->epoch && slot->tag != (cache->epoch | key))
-		cache->slots[index ^ 1] = *slot;
+		cache->slots[hop_cache_other(cache, index)] = *slot;
 	memcpy(slot, hop, sizeof(*slot));
 	slot->tag = cache->epoch | key;
 	return slot;

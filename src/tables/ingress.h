@@ -13,10 +13,12 @@ enum arrival {
 };
 
 #define INGRESS_BITS 15
+#define INGRESS_ORIGIN_BITS 10
 
 union ingress {
 	struct {
-		uint16_t origin : 10; /* the switch that added the header, unless ARRIVED_PLAIN */
+		uint16_t origin : INGRESS_ORIGIN_BITS; /* the switch that added the header, unless
+		                                          ARRIVED_PLAIN */
 		uint16_t arrival : 2; /* enum arrival */
 		uint16_t restricted : 1; /* it came into the network from a peer or a provider */
 		uint16_t tagged : 1; /* it enters the network here, and has a policy */
@@ -24,6 +26,6 @@ union ingress {
 	};
 	uint16_t bits;
 };
-_Static_assert(MAX_SWITCHES == 1 << 10, "an origin fits");
+_Static_assert(MAX_SWITCHES == 1 << INGRESS_ORIGIN_BITS, "an origin fits");
 
 #endif

@@ -4,6 +4,8 @@
 
 #include "tables/egress.h"
 
+#define NEIGHBOURS_PER_NEXT_HOP 4 /* all hosts of a subnet share one */
+
 void router_init(struct router *router, const struct swerve_network *network,
                  const struct fabric *fabric, uint32_t slots)
 {
@@ -20,7 +22,7 @@ void router_init(struct router *router, const struct swerve_network *network,
 		.has_borders = has_borders,
 	};
 	hop_cache_init(&router->next_hops, slots);
-	hop_cache_init(&router->neighbours, slots);
+	hop_cache_init(&router->neighbours, NEIGHBOURS_PER_NEXT_HOP * slots);
 }
 
 void router_clear(struct router *router)
@@ -192,17 +194,17 @@ struct next_hop *next_hop_towards(struct router *router, const struct ip_address
 void router_keep_mac(struct router *router, unsigned port, const struct ip_address *address,
                      const struct mac *mac)
 {
-	struct known_neighbour known = {.mac = *mac, .port = (uint16_t)port};
+	const struct known_neighbour known = {.address = address_words_of(address), .mac = *mac};
 
-	memcpy(known.address, address->bytes, sizeof(known.address));
-	hop_cache_add(&router->neighbours, neighbour_key(port, address->bytes), &known);
+	hop_cache_add(&router->neighbours, neighbour_key(port, known.address), &known);
 }
 
 void next_hop_complete(const struct router *router, uint32_t target, struct next_hop *gateway)
 {
 	const struct port_spec *port = &router->spec->ports[gateway->port];
-	const struct mac *mac = router_find_mac(router, gateway->port,
-	                                        next_hop_route(router, target, gateway)->via.bytes);
+	const struct mac *mac =
+		router_find_mac(router, gateway->port,
+	                        address_words_of(&next_hop_route(router, target, gateway)->via));
 
 	if (mac == NULL)
 		return;

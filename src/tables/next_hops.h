@@ -39,12 +39,16 @@ struct next_hop {
 	uint16_t members; /* of a multipath */
 };
 
+/* An address as two words, of which IPv4 leaves the second 0 as in a struct ip_address. */
+struct address_words {
+	uint64_t words[2];
+};
+
 /* A neighbour that packets have lately been sent to. */
 struct known_neighbour {
 	uint64_t tag;
-	uint8_t address[16];
+	struct address_words address;
 	struct mac mac;
-	uint16_t port;
 };
 
 _Static_assert(sizeof(struct next_hop) == HOP_BYTES && sizeof(struct known_neighbour) == HOP_BYTES,
@@ -108,24 +112,31 @@ static inline bool router_port_is_live(const struct router *router, unsigned por
 	return port >= MAX_PORTS || portset_has(router->live, port);
 }
 
-/* An IPv4 address is followed by zeros, as in a struct ip_address. */
-static inline uint64_t neighbour_key(unsigned port, const uint8_t address[16])
+static inline struct address_words address_words_of(const struct ip_address *address)
 {
-	uint64_t words[2];
+	struct address_words copy;
 
-	memcpy(words, address, sizeof(words));
-	return hash_mix(hash_mix(port, words[0]), words[1]) >> (64 - HOP_KEY_BITS);
+	memcpy(copy.words, address->bytes, sizeof(copy.words));
+	return copy;
+}
+
+/* The hosts of a subnet get keys in a row. */
+static inline uint64_t neighbour_key(unsigned port, struct address_words address)
+{
+	const uint64_t host = be32toh((uint32_t)address.words[0]) + be64toh(address.words[1]);
+
+	return (uint64_t)port << 40 | (uint32_t)(host ^ host >> 32);
 }
 
 /* Returns NULL if the neighbour must be looked for in its port's table. */
-static inline const struct mac *router_find_mac(const struct router *router, unsigned port,
-                                                const uint8_t address[16])
+static ALWAYS_INLINE const struct mac *router_find_mac(const struct router *router, unsigned port,
+                                                       struct address_words address)
 {
 	const struct known_neighbour *known =
 		hop_cache_find(&router->neighbours, neighbour_key(port, address));
 
-	return known != NULL && known->port == port &&
-	                       memcmp(known->address, address, sizeof(known->address)) == 0
+	return known != NULL && known->address.words[0] == address.words[0] &&
+	                       known->address.words[1] == address.words[1]
 	               ? &known->mac
 	               : NULL;
 }

@@ -37,8 +37,7 @@ uint16_t ethdev_receive(struct port *port, uint16_t queue, struct rte_mbuf **mbu
 	const struct ethdev *ethdev = port->state;
 
 	count = rte_eth_rx_burst(ethdev->id, queue, mbufs, count);
-	if (!ethdev->single_segments)
-		unchain_burst(mbufs, count);
+	unchain_burst(mbufs, count);
 	if (!ethdev->quirks->resets_mbufs)
 		vet_flags(ethdev, mbufs, count);
 	return count;

@@ -20,7 +20,6 @@ struct ethdev {
 	/* For workers. Fixed while the device is attached. */
 	uint16_t id;
 	bool rx_interrupts;
-	bool single_segments; /* it never chains mbufs */
 	bool zero_copy; /* of an af_xdp port: the NIC's own rings hold its mbufs */
 	const struct quirks *quirks;
 	uint64_t offered_flags; /* those of ol_flags that the device was asked for */

@@ -80,7 +80,6 @@ static int vdev_open(struct port *port, struct swerve_error *error)
 	                 "check the arguments, and that DPDK's driver for it is installed",
 	                 error) < 0)
 		return -1;
-	((struct ethdev *)port->state)->single_segments = is_replay(args);
 	return ethdev_start(port, port_queues(port), error);
 }
 

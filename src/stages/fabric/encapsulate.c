@@ -6,8 +6,9 @@
 
 #define CHUNK_BYTES 16
 
-static void add_policy(struct burst *burst, size_t index, const struct fabric *fabric,
-                       const struct policies *policies)
+static __attribute__((noinline)) void add_policy(struct burst *burst, size_t index,
+                                                 const struct fabric *fabric,
+                                                 const struct policies *policies)
 {
 	struct packet *packet = &burst->packets[index];
 	const struct wire_policy *policy = policies->items[packet->policy].wire;
@@ -23,18 +24,18 @@ static void add_policy(struct burst *burst, size_t index, const struct fabric *f
 }
 
 /* All that a next hop depends on, beside the tables. */
-static inline uint64_t key_of(const struct packet *packet, uintptr_t request,
-                              struct primary_path path)
+static ALWAYS_INLINE uint64_t key_of(const struct packet *packet, uintptr_t request,
+                                     struct primary_path path)
 {
-	const union ingress matters = {.arrival = 3, .restricted = 1};
+	const unsigned history =
+		(unsigned)packet->ingress.bits >> INGRESS_ORIGIN_BITS << 8 | packet->in_slot;
 
-	return (uint64_t)(packet->ingress.bits & matters.bits) << 32 |
-	       (uint64_t)packet->in_slot << 28 | path.slot << 20 |
-	       path.is_learned << FABRIC_REQUEST_BITS | request;
+	return (uint64_t)history << 28 | path.slot << 20 | path.is_learned << FABRIC_REQUEST_BITS |
+	       request;
 }
 
 /* It has at least CHUNK_BYTES. A call of memcpy() would take longer than the copy. */
-static inline void copy_front(uint8_t *to, const uint8_t *from, size_t bytes)
+static ALWAYS_INLINE void copy_front(uint8_t *to, const uint8_t *from, size_t bytes)
 {
 	size_t done = 0;
 
@@ -47,14 +48,46 @@ static inline void copy_front(uint8_t *to, const uint8_t *from, size_t bytes)
 	memcpy(to + bytes - CHUNK_BYTES, from + bytes - CHUNK_BYTES, CHUNK_BYTES);
 }
 
-void stage_fabric(struct burst *burst, packet_set packets, struct fabric_worker *self,
-                  const struct policies *policies)
+/* Each packet has its next hop as its argument. Those that are `hashed` have their entropy. */
+PER_CPU static void add_headers(struct burst *burst, packet_set packets, packet_set hashed,
+                                uint16_t *entropies, uint64_t *repairs)
+{
+	FOREACH_PACKET (i, packets & ~hashed)
+		entropies[i] = (uint16_t)flow_hash(burst_packet(burst, i));
+	FOREACH_PACKET (i, packets) {
+		struct packet *packet = burst_packet(burst, i);
+		const struct rewrite *rewrite = (const struct rewrite *)burst->arguments[i];
+		const unsigned bytes = rewrite->front_bytes;
+
+		if (unlikely(!packet_resize_front(packet, rewrite->plain_bytes, bytes))) {
+			burst_drop(burst, i, DROP_NO_ROOM);
+			continue;
+		}
+
+		uint8_t *front = packet->data;
+
+		burst->arguments[i] = rewrite->port;
+		count_add(&repairs[rewrite->dead_port], 1);
+		copy_front(front, rewrite->front, bytes);
+		((struct header *)(front + ETH_HLEN))->entropy = htobe16(entropies[i]);
+		if (unlikely(rewrite->reason != DROP_NONE))
+			turn_aside(burst, i, rewrite->reason, STAGE_PRIMARY);
+	}
+}
+
+static ALWAYS_INLINE void send_all(struct burst *burst, packet_set packets,
+                                   struct fabric_worker *self, const struct policies *policies,
+                                   const struct learned *learned)
 {
 	const struct fabric *fabric = self->shared;
+	const struct primary *primaries = fabric->primaries.destinations;
 	const struct observer *observer = burst->io->observer;
+	packet_set headers = 0;
+	packet_set hashed = 0;
+	uint16_t entropies[BURST];
 
 	FOREACH_PACKET (i, packets) {
-		struct packet *packet = &burst->packets[i];
+		struct packet *packet = burst_packet(burst, i);
 		const uintptr_t request = burst->arguments[i];
 		const unsigned destination = request & FABRIC_SWITCH_MASK;
 
@@ -63,35 +96,47 @@ void stage_fabric(struct burst *burst, packet_set packets, struct fabric_worker 
 			continue;
 		}
 
-		const bool shared = fabric_shares_paths(fabric, destination);
-		uint16_t entropy = shared ? (uint16_t)flow_hash(packet) : 0;
-		const struct primary_path path = fabric_path(fabric, destination, entropy);
+		const struct primary primary = primaries[destination];
+		uint16_t entropy = 0;
+
+		if (path_is_shared(primary, learned, destination)) {
+			entropies[i] = entropy = (uint16_t)flow_hash(packet);
+			hashed |= packet_bit(i);
+		}
+
+		const struct primary_path path =
+			path_among(fabric, primary, learned, destination, entropy);
 		const uint64_t key = key_of(packet, request, path);
 		const struct rewrite *rewrite = hop_cache_find(&self->next_hops, key);
-		struct rewrite spare;
 
-		if (unlikely(rewrite == NULL))
-			rewrite = rewrite_make(self, key, packet, request, path, &spare);
+		/* A new next hop may push out those that earlier packets are waiting with. */
+		if (unlikely(rewrite == NULL)) {
+			if (headers != 0)
+				add_headers(burst, headers, hashed, entropies, self->repairs);
+			headers = 0;
+			rewrite = rewrite_make(self, key, packet, request, path);
+		}
 		if (unlikely(observer != NULL))
 			rewrite_explain(rewrite, observer);
-		burst->arguments[i] = rewrite->port;
 		if (rewrite->front_bytes == ETH_HLEN) {
+			burst->arguments[i] = rewrite->port;
 			memcpy(packet->data, rewrite->front, 2 * MAC_BYTES);
-			continue;
+		} else {
+			burst->arguments[i] = (uintptr_t)rewrite;
+			headers |= packet_bit(i);
 		}
-		if (!shared)
-			entropy = (uint16_t)flow_hash(packet);
-		if (unlikely(!packet_resize_front(
-			    packet, plain_front_bytes(request >> FABRIC_PAYLOAD_SHIFT & 3),
-			    rewrite->front_bytes))) {
-			burst_drop(burst, i, DROP_NO_ROOM);
-			continue;
-		}
-		copy_front(packet->data, rewrite->front, rewrite->front_bytes);
-		packet_header(packet)->entropy = htobe16(entropy);
-		count_add(&self->repairs[rewrite->dead_port], 1);
-		if (unlikely(rewrite->reason != DROP_NONE))
-			turn_aside(burst, i, rewrite->reason, STAGE_PRIMARY);
 	}
+	if (headers != 0)
+		add_headers(burst, headers, hashed, entropies, self->repairs);
+}
+
+PER_CPU void stage_fabric(struct burst *burst, packet_set packets, struct fabric_worker *self,
+                          const struct policies *policies)
+{
+	/* With a constant, static routing pays for no test of what is learned. */
+	if (self->shared->learned == NULL)
+		send_all(burst, packets, self, policies, NULL);
+	else
+		send_all(burst, packets, self, policies, self->shared->learned);
 	burst_pass(burst, packets, STAGE_TRANSMIT);
 }

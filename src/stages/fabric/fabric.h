@@ -11,6 +11,22 @@
 
 #define MAX_DEFERRED 256
 
+/*
+ * A next hop to another switch. It holds all that is to stand before the payload: an Ethernet
+ * header, and a repair header too unless the packet goes plain. Only the entropy differs by packet.
+ */
+struct rewrite {
+	uint64_t tag;
+	const uint8_t *front; /* right after the decisions that led to it, for an observer */
+	uint16_t front_bytes;
+	uint16_t port;
+	uint16_t decision_count;
+	uint8_t dead_port; /* that a repair is begun for, or MAX_PORTS */
+	uint8_t reason; /* if it is not DROP_NONE, the header is bare and has nowhere to go */
+	uint8_t plain_bytes; /* what the front takes the place of */
+};
+_Static_assert(sizeof(struct rewrite) == HOP_BYTES, "it fills a slot");
+
 /* One worker's view of the fabric, for one set of links that it takes to be live. */
 struct fabric_worker {
 	const struct fabric *shared;
@@ -21,6 +37,7 @@ struct fabric_worker {
 	struct portset live_slots; /* without any that are avoided */
 
 	struct hop_cache next_hops; /* to other switches */
+	struct rewrite unfinished; /* the last that the budget was too small for */
 	uint8_t *rewrites; /* their bytes, end to end */
 	uint32_t rewrites_used;
 	uint32_t rewrites_room;

@@ -14,8 +14,8 @@ static bool has_valid_policy(const struct header *header, const struct header_fi
 	       ((fields->flags & HEADER_IN_REPAIR) || rest == policy_bytes(policy));
 }
 
-void stage_header(struct burst *burst, packet_set packets, const struct fabric *fabric,
-                  const struct tables *tables)
+PER_CPU void stage_header(struct burst *burst, packet_set packets, const struct fabric *fabric,
+                          const struct tables *tables)
 {
 	const struct header_bounds bounds = fabric->bounds;
 	const struct rule_layer *rules = tables->layers;
@@ -26,7 +26,7 @@ void stage_header(struct burst *burst, packet_set packets, const struct fabric *
 	packet_set with_policy = 0;
 
 	FOREACH_PACKET (i, packets) {
-		const struct packet *packet = &burst->packets[i];
+		const struct packet *packet = burst_packet(burst, i);
 		const struct header *header = packet_header(packet);
 		struct header_fields fields;
 		enum drop_reason reason = DROP_BAD_HEADER;
@@ -55,19 +55,21 @@ void stage_header(struct burst *burst, packet_set packets, const struct fabric *
 		burst_pass(burst, packets & ~ending, STAGE_FILTER);
 }
 
-void stage_decapsulate(struct burst *burst, packet_set packets)
+PER_CPU void stage_decapsulate(struct burst *burst, packet_set packets)
 {
 	packet_set others = 0; /* not IPv4 */
 	packet_set ipv6 = 0;
 	packet_set bridged = 0;
 
 	FOREACH_PACKET (i, packets) {
-		struct packet *packet = &burst->packets[i];
+		struct packet *packet = burst_packet(burst, i);
 
 		packet_remove_header(packet);
 		if (packet->ingress.arrival == ARRIVED_BRIDGED)
 			bridged |= packet_bit(i);
-
+	}
+	FOREACH_PACKET (i, packets) {
+		struct packet *packet = burst_packet(burst, i);
 		const enum drop_reason reason = packet_parse(packet);
 
 		if (unlikely(reason != DROP_NONE)) {

@@ -67,12 +67,13 @@ void stage_primary(struct burst *burst, packet_set packets, struct fabric_worker
 	const struct fabric *fabric = self->shared;
 
 	FOREACH_PACKET (i, packets) {
-		const struct packet *packet = &burst->packets[i];
+		const struct packet *packet = burst_packet(burst, i);
 		struct header *header = packet_header(packet);
 		struct repair repair =
 			repair_of(self, header, packet->in_slot, burst->io->observer);
 		const struct primary_path path =
-			fabric_path(fabric, repair.destination, be16toh(header->entropy));
+			path_among(fabric, fabric->primaries.destinations[repair.destination],
+		                   fabric->learned, repair.destination, be16toh(header->entropy));
 		unsigned dead_port;
 		const enum drop_reason reason =
 			choose_primary(self, header, &repair, path, &dead_port);
@@ -83,14 +84,14 @@ void stage_primary(struct burst *burst, packet_set packets, struct fabric_worker
 	burst_pass(burst, packets, STAGE_TRANSMIT);
 }
 
-void stage_repair(struct burst *burst, packet_set packets, struct fabric_worker *self)
+PER_CPU void stage_repair(struct burst *burst, packet_set packets, struct fabric_worker *self)
 {
 	const struct fabric *fabric = self->shared;
 	const struct observer *observer = burst->io->observer;
 	typeof(fabric->mechanism->forward) forward = fabric->mechanism->forward;
 
 	FOREACH_PACKET (i, packets) {
-		const struct packet *packet = &burst->packets[i];
+		const struct packet *packet = burst_packet(burst, i);
 		struct repair repair =
 			repair_of(self, packet_header(packet), packet->in_slot, observer);
 		const unsigned old_bytes = repair.state_bytes;

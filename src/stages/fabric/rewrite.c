@@ -61,7 +61,7 @@ static bool may_go_plain(const struct fabric_worker *self, const struct packet *
 
 const struct rewrite *rewrite_make(struct fabric_worker *self, uint64_t key,
                                    const struct packet *packet, uintptr_t request,
-                                   struct primary_path path, struct rewrite *spare)
+                                   struct primary_path path)
 {
 	if (self->rewrites_room - self->rewrites_used < REWRITE_MAX_BYTES)
 		fabric_worker_flush(self);
@@ -90,11 +90,15 @@ const struct rewrite *rewrite_make(struct fabric_worker *self, uint64_t key,
 	struct ethernet_header ethernet = {.type = plain ? payload_ether_type(fields.payload)
 	                                                 : RTE_BE16(ETHER_TYPE_REPAIR)};
 
-	*spare = (struct rewrite){.dead_port = (uint8_t)dead_port, .reason = (uint8_t)reason};
+	struct rewrite *rewrite = &self->unfinished;
+
+	*rewrite = (struct rewrite){.plain_bytes = (uint8_t)plain_front_bytes(fields.payload),
+	                            .dead_port = (uint8_t)dead_port,
+	                            .reason = (uint8_t)reason};
 	if (reason == DROP_NONE) {
 		observe(&scribe, DECISION_CHOSEN, repair.out_slot, 0, repair.why);
 		memcpy(&ethernet, fabric->slots[repair.out_slot].macs, 2 * MAC_BYTES);
-		spare->port = fabric->slots[repair.out_slot].port;
+		rewrite->port = fabric->slots[repair.out_slot].port;
 		header_set_length(&header, sizeof(header) + repair.state_bytes);
 		header_count_hop(&header);
 	}
@@ -106,12 +110,12 @@ const struct rewrite *rewrite_make(struct fabric_worker *self, uint64_t key,
 		end = mempcpy(end, &header, sizeof(header));
 		end = mempcpy(end, repair.state, header_length(&header) - sizeof(header));
 	}
-	spare->front = front;
-	spare->front_bytes = (uint16_t)(end - front);
-	spare->decision_count = notes.count;
+	rewrite->front = front;
+	rewrite->front_bytes = (uint16_t)(end - front);
+	rewrite->decision_count = notes.count;
 	if (reason == DROP_ROUTE_BUDGET)
-		return spare;
+		return rewrite;
 	self->rewrites_used =
 		RTE_ALIGN_CEIL((uint32_t)(end - self->rewrites), _Alignof(struct decision));
-	return hop_cache_add(&self->next_hops, key, spare);
+	return hop_cache_add(&self->next_hops, key, rewrite);
 }

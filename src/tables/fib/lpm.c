@@ -3,24 +3,26 @@
  * second removes, though a route was there all along. So one that sees `changes` move looks again.
  */
 #include "tables/fib/lpm_node.h"
+#include "util/inline.h"
 
-static inline uint32_t either(uint32_t value, uint32_t otherwise)
+static ALWAYS_INLINE uint32_t either(uint32_t value, uint32_t otherwise)
 {
 	return value != 0 ? value : otherwise;
 }
 
-static inline uint32_t default_value(const struct lpm *lpm)
+static ALWAYS_INLINE uint32_t default_value(const struct lpm *lpm)
 {
 	return lpm_load(&lpm->short_prefixes[1]);
 }
 
-static inline uint32_t root_entry(const struct lpm *lpm, lpm_key key)
+static ALWAYS_INLINE uint32_t root_entry(const struct lpm *lpm, lpm_key key)
 {
 	return lpm_load(&lpm->root[lpm_bits(key, 0, lpm->root_bits)]);
 }
 
 /* Goes down one node, and returns the next entry. */
-static inline uint32_t descend(const struct lpm *lpm, uint32_t entry, lpm_key key, uint32_t *best)
+static ALWAYS_INLINE uint32_t descend(const struct lpm *lpm, uint32_t entry, lpm_key key,
+                                      uint32_t *best)
 {
 	struct lpm_node *node = lpm_node_of(lpm, entry);
 
@@ -29,7 +31,7 @@ static inline uint32_t descend(const struct lpm *lpm, uint32_t entry, lpm_key ke
 	                                                      : lpm_load(lpm_entry_for(node, key));
 }
 
-uint32_t lpm_lookup(const struct lpm *lpm, lpm_key key)
+__attribute__((noinline)) uint32_t lpm_lookup(const struct lpm *lpm, lpm_key key)
 {
 	for (;;) {
 		const uint32_t changes = lpm_load(&lpm->changes);
@@ -43,77 +45,98 @@ uint32_t lpm_lookup(const struct lpm *lpm, lpm_key key)
 	}
 }
 
-/* All keys go down a level together, so no branch depends on how deep one of them lies. */
-void lpm_lookup_bulk(const struct lpm *lpm, const lpm_key *keys, uint32_t *values, unsigned count)
+static ALWAYS_INLINE lpm_key key_at(const uint8_t *address, size_t bytes)
 {
-	const uint32_t changes = lpm_load(&lpm->changes);
-	const uint32_t otherwise = default_value(lpm);
-	uint32_t entries[LPM_MAX_BULK];
-	uint8_t deeper[LPM_MAX_BULK];
-	size_t left = 0;
+	uint32_t word;
 
-	for (size_t i = 0; i < count; i++) {
-		values[i] = otherwise;
-		entries[i] = root_entry(lpm, keys[i]);
-		deeper[left] = (uint8_t)i;
-		left += entries[i] / LPM_NODE;
-	}
-	while (left != 0) {
-		const size_t level = left;
-
-		left = 0;
-		for (size_t n = 0; n < level; n++) {
-			const size_t i = deeper[n];
-
-			entries[i] = descend(lpm, entries[i], keys[i], &values[i]);
-			__builtin_prefetch(lpm_node_of(lpm, entries[i]));
-			deeper[left] = (uint8_t)i;
-			left += entries[i] / LPM_NODE;
-		}
-	}
-	for (size_t i = 0; i < count; i++)
-		values[i] = either(entries[i], values[i]);
-	if (lpm_load(&lpm->changes) != changes)
-		for (size_t i = 0; i < count; i++)
-			values[i] = lpm_lookup(lpm, keys[i]);
+	memcpy(&word, address, sizeof(word));
+	return bytes == sizeof(word) ? (lpm_key)be32toh(word) << 96 : lpm_key_of(address);
 }
 
-void lpm_lookup_bulk32(const struct lpm *lpm, const uint32_t *addresses, uint32_t *values,
-                       unsigned count)
+/* The flags fall off the top. */
+static ALWAYS_INLINE struct lpm_node *node_at(uint8_t *nodes, uint32_t entry)
+{
+	return (struct lpm_node *)(nodes + (size_t)(entry * ARENA_UNIT));
+}
+
+/*
+ * descend(), in the narrow arithmetic that is enough for an address in memory. Bits past its end
+ * do no harm, since no prefix is that long.
+ */
+static ALWAYS_INLINE uint32_t step_down(uint8_t *nodes, uint32_t entry, const uint8_t *address,
+                                        size_t bytes, uint32_t *best)
+{
+	struct lpm_node *node = node_at(nodes, entry);
+	uint16_t bits;
+
+	*best = either(lpm_load(&node->fallback), *best);
+	if (__builtin_expect(entry & LPM_SKIP, 0)) {
+		const lpm_key key = key_at(address, bytes);
+
+		if (node->depth < 64
+		            ? (uint64_t)((key ^ lpm_tail(node)->key) >> 64) >> (64 - node->depth) !=
+		                      0
+		            : !lpm_leads_to(node, key))
+			return 0;
+	}
+	if (bytes == sizeof(uint32_t))
+		return lpm_load(
+			lpm_run(node, ~(uint32_t)(key_at(address, bytes) >> 96) << node->depth >>
+		                              (32 - LPM_STRIDE)));
+	memcpy(&bits, address + node->first_byte, sizeof(bits));
+	return lpm_load(lpm_run(node, ~(be16toh(bits) >> node->shift)));
+}
+
+/* The first loop is short, so its cache misses overlap, and it fetches ahead for the second. */
+static ALWAYS_INLINE void lookup_bulk(const struct lpm *lpm, const uint8_t *restrict addresses,
+                                      size_t bytes, uint32_t *restrict values, size_t count)
 {
 	const uint32_t changes = lpm_load(&lpm->changes);
 	const uint32_t otherwise = default_value(lpm);
 	const _Atomic uint32_t *root = lpm->root;
 	uint8_t *const nodes = lpm->nodes.memory;
 	const unsigned root_shift = 32 - lpm->root_bits;
+	const unsigned first_levels = bytes == sizeof(uint32_t) ? 1 : 2;
+	uint32_t entries[LPM_MAX_BULK];
 
 	for (size_t i = 0; i < count; i++) {
-		values[i] = lpm_load(&root[addresses[i] >> root_shift]);
-		__builtin_prefetch(nodes + (size_t)(values[i] * ARENA_UNIT));
-	}
-	/* descend(), in the narrow arithmetic that is enough. */
-	for (size_t i = 0; i < count; i++) {
-		const uint64_t complement = ~((uint64_t)addresses[i] << 32);
+		const uint8_t *address = addresses + i * bytes;
+		uint32_t entry =
+			lpm_load(&root[(uint32_t)(key_at(address, bytes) >> 96) >> root_shift]);
 		uint32_t best = otherwise;
-		uint32_t entry = values[i];
 
-		while (entry & LPM_NODE) {
-			/* The flags fall off the top. */
-			struct lpm_node *node = (void *)(nodes + (size_t)(entry * ARENA_UNIT));
-
-			best = either(lpm_load(&node->fallback), best);
-			if (__builtin_expect(entry & LPM_SKIP, 0) &&
-			    !lpm_leads_to(node, (lpm_key)addresses[i] << 96))
-				entry = 0;
-			else
-				entry = lpm_load(lpm_run(
-					node, complement >> (64 - LPM_STRIDE - node->depth)));
+		for (unsigned level = 0; level < first_levels && (entry & LPM_NODE); level++)
+			entry = step_down(nodes, entry, address, bytes, &best);
+		if (entry & LPM_NODE) {
+			__builtin_prefetch(node_at(nodes, entry));
+			__builtin_prefetch((uint8_t *)node_at(nodes, entry) + ARENA_UNIT);
 		}
+		entries[i] = entry;
+		values[i] = best;
+	}
+	for (size_t i = 0; i < count; i++) {
+		uint32_t entry = entries[i];
+		uint32_t best = values[i];
+
+		while (entry & LPM_NODE)
+			entry = step_down(nodes, entry, addresses + i * bytes, bytes, &best);
 		values[i] = either(entry, best);
 	}
 	if (lpm_load(&lpm->changes) != changes)
 		for (size_t i = 0; i < count; i++)
-			values[i] = lpm_lookup(lpm, (lpm_key)addresses[i] << 96);
+			values[i] = lpm_lookup(lpm, key_at(addresses + i * bytes, bytes));
+}
+
+PER_CPU void lpm_lookup_ipv4(const struct lpm *lpm, const uint8_t *addresses, uint32_t *values,
+                             size_t count)
+{
+	lookup_bulk(lpm, addresses, sizeof(uint32_t), values, count);
+}
+
+PER_CPU void lpm_lookup_ipv6(const struct lpm *lpm, const uint8_t *addresses, uint32_t *values,
+                             size_t count)
+{
+	lookup_bulk(lpm, addresses, sizeof(lpm_key), values, count);
 }
 
 static struct lpm_prefix match_once(const struct lpm *lpm, lpm_key key, unsigned longest)

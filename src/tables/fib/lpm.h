@@ -70,10 +70,10 @@ struct lpm_prefix lpm_match(const struct lpm *lpm, lpm_key key, unsigned longest
 
 /* Returns the value of the longest prefix that matches, or 0. */
 uint32_t lpm_lookup(const struct lpm *lpm, lpm_key key);
-/* Up to LPM_MAX_BULK lookups, whose cache misses overlap. */
-void lpm_lookup_bulk(const struct lpm *lpm, const lpm_key *keys, uint32_t *values, unsigned count);
-/* The same in a table of IPv4 prefixes, for addresses in host order. */
-void lpm_lookup_bulk32(const struct lpm *lpm, const uint32_t *addresses, uint32_t *values,
-                       unsigned count);
+/* Each looks up at most LPM_MAX_BULK addresses, laid end to end with one byte to spare after. */
+void lpm_lookup_ipv4(const struct lpm *lpm, const uint8_t *addresses, uint32_t *values,
+                     size_t count);
+void lpm_lookup_ipv6(const struct lpm *lpm, const uint8_t *addresses, uint32_t *values,
+                     size_t count);
 
 #endif

@@ -16,11 +16,17 @@ struct lpm_node {
 	uint64_t run_starts; /* bit i is set if entry i differs from the one before it */
 	_Atomic uint32_t fallback; /* the value that its parent's entry would have without it */
 	uint8_t depth;
-	uint8_t run_count;
+	/* Where an address has this level's bits: the two bytes from one, shifted right. */
+	uint8_t first_byte;
+	uint8_t shift;
 	uint8_t prefix_count;
-	lpm_key key; /* the `depth` bits that lead here */
-	_Atomic uint32_t runs[]; /* then the values of its own prefixes, then their places */
+	_Atomic uint32_t runs[]; /* then a struct lpm_tail */
 };
+
+/* What a lookup seldom needs. The values of the node's own prefixes follow, then their places. */
+struct lpm_tail {
+	lpm_key key; /* the `depth` bits that lead to the node */
+} __attribute__((packed, aligned(4)));
 
 static inline uint32_t lpm_load(const _Atomic uint32_t *word)
 {
@@ -55,14 +61,19 @@ static inline _Atomic uint32_t *lpm_entry_for(struct lpm_node *node, lpm_key key
 	return lpm_run(node, ~lpm_bits(key, node->depth, LPM_STRIDE));
 }
 
+static inline struct lpm_tail *lpm_tail(const struct lpm_node *node)
+{
+	return (struct lpm_tail *)&node->runs[__builtin_popcountll(node->run_starts)];
+}
+
 static inline bool lpm_leads_to(const struct lpm_node *node, lpm_key key)
 {
-	return (key ^ node->key) >> (LPM_KEY_BITS - node->depth) == 0;
+	return (key ^ lpm_tail(node)->key) >> (LPM_KEY_BITS - node->depth) == 0;
 }
 
 static inline uint32_t *lpm_values(const struct lpm_node *node)
 {
-	return (uint32_t *)&node->runs[node->run_count];
+	return (uint32_t *)(lpm_tail(node) + 1);
 }
 
 /* In rising order, and so the shortest prefix first. */

@@ -74,7 +74,7 @@ static void draft_read(struct draft *draft, const struct lpm_node *node)
 {
 	const _Atomic uint32_t *run = node->runs;
 
-	draft_begin(draft, node->key, node->depth, lpm_load(&node->fallback));
+	draft_begin(draft, lpm_tail(node)->key, node->depth, lpm_load(&node->fallback));
 	for (uint64_t starts = node->run_starts; starts != 0; starts &= starts - 1, run++)
 		if (lpm_load(run) & LPM_NODE)
 			draft_set_child(draft, (unsigned)__builtin_ctzll(starts), lpm_load(run));
@@ -142,18 +142,22 @@ static uint32_t draft_write(struct lpm *lpm, const struct draft *draft)
 	}
 
 	const uint32_t block =
-		arena_alloc(&lpm->nodes, sizeof(struct lpm_node) + run_count * sizeof(*runs) +
+		arena_alloc(&lpm->nodes, sizeof(struct lpm_node) + sizeof(struct lpm_tail) +
+	                                         run_count * sizeof(*runs) +
 	                                         draft->prefix_count * (sizeof(*runs) + 1));
 	struct lpm_node *node = lpm_node_of(lpm, block);
 
 	if (block == 0)
 		return 0;
-	*node = (struct lpm_node){run_starts,
-	                          draft->fallback,
-	                          (uint8_t)draft->depth,
-	                          (uint8_t)run_count,
-	                          (uint8_t)draft->prefix_count,
-	                          draft->key};
+	*node = (struct lpm_node){
+		.run_starts = run_starts,
+		.fallback = draft->fallback,
+		.depth = (uint8_t)draft->depth,
+		.first_byte = (uint8_t)(draft->depth / 8),
+		.shift = (uint8_t)(16 - LPM_STRIDE - draft->depth % 8),
+		.prefix_count = (uint8_t)draft->prefix_count,
+	};
+	lpm_tail(node)->key = draft->key;
 	memcpy((void *)node->runs, runs, run_count * sizeof(*runs));
 	memcpy(lpm_values(node), draft->values, draft->prefix_count * sizeof(*draft->values));
 	memcpy(lpm_places(node), draft->places, draft->prefix_count);
@@ -224,7 +228,7 @@ static uint32_t make_fork(struct lpm *lpm, const struct lpm_prefix *prefix,
 	struct draft draft;
 
 	while (level + LPM_STRIDE < prefix->length &&
-	       lpm_bits(prefix->key ^ node->key, level, LPM_STRIDE) == 0)
+	       lpm_bits(prefix->key ^ lpm_tail(node)->key, level, LPM_STRIDE) == 0)
 		level += LPM_STRIDE;
 	draft_read(&draft, node);
 
@@ -235,7 +239,7 @@ static uint32_t make_fork(struct lpm *lpm, const struct lpm_prefix *prefix,
 
 	draft_begin(&draft, prefix->key, level, lpm_load(&node->fallback));
 	draft_set_child(&draft, lpm_bits(prefix->key, level, LPM_STRIDE), leaf);
-	draft_set_child(&draft, lpm_bits(node->key, level, LPM_STRIDE), copy);
+	draft_set_child(&draft, lpm_bits(lpm_tail(node)->key, level, LPM_STRIDE), copy);
 	if (ends_here)
 		draft_set_prefix(&draft, prefix);
 	if (copy != NO_MEMORY && leaf != NO_MEMORY)

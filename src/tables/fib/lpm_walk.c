@@ -38,7 +38,8 @@ static void walk_entry(const struct walk *walk, uint32_t entry)
 			const unsigned place = (LPM_FANOUT | index) >> spare;
 
 			if (values[place] != 0)
-				report(walk, node->key, node->depth, place, values[place]);
+				report(walk, lpm_tail(node)->key, node->depth, place,
+				       values[place]);
 		}
 		walk_entry(walk, lpm_load(lpm_run(node, ~index)));
 	}

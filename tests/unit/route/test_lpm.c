@@ -68,17 +68,18 @@ static void check_lookups(GRand *chance, const struct lpm *lpm, const GArray *pr
                           unsigned bits)
 {
 	lpm_key keys[LPM_MAX_BULK];
-	uint32_t addresses[LPM_MAX_BULK];
+	uint8_t addresses[LPM_MAX_BULK * sizeof(lpm_key) + 1] = {0};
 	uint32_t values[LPM_MAX_BULK];
 
 	for (unsigned i = 0; i < LPM_MAX_BULK; i++) {
 		keys[i] = key_near(chance, prefixes, bits);
-		addresses[i] = (uint32_t)(keys[i] >> 96);
+		for (unsigned byte = 0; byte < bits / 8; byte++)
+			addresses[i * bits / 8 + byte] = (uint8_t)(keys[i] >> (120 - 8 * byte));
 	}
 	if (bits == 32)
-		lpm_lookup_bulk32(lpm, addresses, values, LPM_MAX_BULK);
+		lpm_lookup_ipv4(lpm, addresses, values, LPM_MAX_BULK);
 	else
-		lpm_lookup_bulk(lpm, keys, values, LPM_MAX_BULK);
+		lpm_lookup_ipv6(lpm, addresses, values, LPM_MAX_BULK);
 	for (unsigned i = 0; i < LPM_MAX_BULK; i++) {
 		const unsigned most = g_rand_int(chance) % (bits + 1);
 		const struct lpm_prefix match = lpm_match(lpm, keys[i], most);
