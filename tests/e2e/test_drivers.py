@@ -269,8 +269,8 @@ def test_af_xdp_does_not_wait_for_an_interface_that_is_full(sandbox):
         qdisc add dev p2 clsact
         filter add dev p2 ingress u32 match u32 0 0 action mirred egress redirect dev slow
         """)
-    switch = net.start("af_xdp", rules=[*patch("p1", "p2"),
-                                        {"match": {"in_port": "p3"}, "actions": [{"output": "p1"}]}])
+    from_p3 = {"match": {"in_port": "p3"}, "actions": [{"output": "p1"}]}
+    switch = net.start("af_xdp", rules=[*patch("p1", "p2"), from_p3])
     source, other = net.wire("p1"), net.wire("p3")
     wait_until(lambda: source.send(*[udp_frame(payload=bytes(1400))] * 100)
                or drops(switch).get("tx_full"), "p2 to be full")

@@ -136,6 +136,18 @@ def test_a_switch_that_sleeps_leaves_the_vectors_to_its_packets(running):
     assert running.ports("link_interrupt") == [False] * len(NICS)
 
 
+def test_a_device_that_is_unbound_on_purpose_is_not_taken_back(running):
+    address = NICS["virtio"][0]
+    running.bind(address, "virtio-pci")
+    running.wait_for_log(f"{address} belongs to the kernel's virtio-pci")
+    running.check_output("e1000e")
+    assert running.guest.run("readlink", f"/sys/bus/pci/devices/{address}/driver").stdout.endswith(
+        "/virtio-pci\n")
+    bind(running, "virtio")
+    running.wait_for("virtio", "up")
+    check_flows(running.wires["virtio"], running.wires["in"])
+
+
 def test_a_killed_switch_starts_again(running):
     running.stop("KILL")
     again = config(cores=[1], idle="poll", **RULES)
@@ -179,18 +191,6 @@ def test_a_device_that_is_unplugged_under_traffic_returns_by_itself(running):
             running.wait_for_traffic(name)
     for name in ("virtio", "e1000e"):
         check_flows(running.wires[name], running.wires["in"], batch=8, size=8972)
-
-
-def test_a_device_that_is_unbound_on_purpose_is_not_taken_back(running):
-    address = NICS["virtio"][0]
-    running.bind(address, "virtio-pci")
-    running.wait_for_log(f"{address} belongs to the kernel's virtio-pci")
-    with running.traffic():
-        running.wait_for_traffic("e1000e")
-    assert running.guest.run("readlink", f"/sys/bus/pci/devices/{address}/driver").stdout.endswith(
-        "/virtio-pci\n")
-    bind(running, "virtio")
-    running.wait_for("virtio", "up")
 
 
 def test_a_device_that_vanishes_is_a_dead_link_and_does_not_delay_the_stop(running):
