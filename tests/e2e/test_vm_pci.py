@@ -148,6 +148,29 @@ def test_a_device_that_is_unbound_on_purpose_is_not_taken_back(running):
     check_flows(running.wires["virtio"], running.wires["in"])
 
 
+def test_a_device_that_is_unplugged_under_traffic_returns_by_itself(running):
+    def present():
+        return [child["name"] for child in
+                running.guest.monitor("qom-list", path="/machine/peripheral")]
+
+    with running.traffic():
+        for name, successor in (("virtio", "e1000e"), ("e1000e", "vmxnet3")):
+            running.guest.monitor("device_del", id=name)
+            running.wait_for(name, "no-carrier")
+            running.wait_for_traffic(successor)
+            wait_until(lambda: name not in present(), "the guest to give the device up")
+        for name in ("e1000e", "virtio"):
+            model, *options = NICS[name][1].split(",")
+            running.guest.monitor("device_add", driver=model, id=name, netdev=f"tap-{name}",
+                                  bus=f"slot{list(NICS).index(name) + 1}", romfile="",
+                                  **dict(option.split("=") for option in options))
+            running.wait_for(name, "up")
+            running.wait_for_traffic(name)
+    running.forget_traffic("virtio")
+    for name in ("virtio", "e1000e"):
+        check_flows(running.wires[name], running.wires["in"], batch=8, size=8972)
+
+
 def test_a_killed_switch_starts_again(running):
     running.stop("KILL")
     again = config(cores=[1], idle="poll", **RULES)
@@ -171,34 +194,11 @@ def test_each_link_is_read_as_its_driver_or_the_file_says(running):
     running.set_link("virtio", up=True)
 
 
-def test_a_device_that_is_unplugged_under_traffic_returns_by_itself(running):
-    def present():
-        return [child["name"] for child in
-                running.guest.monitor("qom-list", path="/machine/peripheral")]
-
-    with running.traffic():
-        for name, successor in (("virtio", "e1000e"), ("e1000e", "vmxnet3")):
-            running.guest.monitor("device_del", id=name)
-            running.wait_for(name, "no-carrier")
-            running.wait_for_traffic(successor)
-            wait_until(lambda: name not in present(), "the guest to give the device up")
-        for name in ("e1000e", "virtio"):
-            model, *options = NICS[name][1].split(",")
-            running.guest.monitor("device_add", driver=model, id=name, netdev=f"tap-{name}",
-                                  bus=f"slot{list(NICS).index(name) + 1}", romfile="",
-                                  **dict(option.split("=") for option in options))
-            running.wait_for(name, "up")
-            running.wait_for_traffic(name)
-    for name in ("virtio", "e1000e"):
-        check_flows(running.wires[name], running.wires["in"], batch=8, size=8972)
-
-
 def test_a_device_that_vanishes_is_a_dead_link_and_does_not_delay_the_stop(running):
     """Unlike VFIO, UIO does not wait for the switch. The driver then waits for minutes."""
     running.guest.shell(f"echo 1 > /sys/bus/pci/devices/{NICS['far'][0]}/remove")
     running.wait_for("far", "no-carrier")
-    with running.traffic():
-        running.wait_for_traffic("virtio")
+    running.check_output("virtio")
     running.stop("TERM")
     log = running.log.read_text()
     assert "has stopped" in log and "failed" not in log.replace("failed over", "")

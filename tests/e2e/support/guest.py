@@ -21,6 +21,8 @@ MEGABYTES = 768
 QEMU = ("qemu-system-x86_64",)
 MACHINE = ("-machine", "q35,smm=off,sata=off", "-cpu", "Nehalem", "-nodefaults", "-display", "none",
            "-no-reboot")
+# With a thread for each CPU, QEMU can abort or hang a CPU when the guest moves a device's memory.
+TCG = ("-accel", "tcg,thread=single")
 # The emulated IOMMU can remap interrupts only if QEMU has the I/O APIC.
 KVM = ("-accel", "kvm,kernel-irqchip=split")
 
@@ -91,9 +93,7 @@ class Guest:
         self._sandbox = namespace.sandbox
         self._scripts = 0
         folder = self._sandbox.folder
-        # With a thread for each CPU, QEMU 10 can abort when the guest moves a device's memory.
-        tcg = ("-accel", "tcg" if qemu == QEMU else "tcg,thread=single")
-        machine: list[Argument] = [*MACHINE, *(KVM if _kvm_boots(kernel.image) else tcg),
+        machine: list[Argument] = [*MACHINE, *(KVM if _kvm_boots(kernel.image) else TCG),
                                    "-smp", "2,sockets=2", "-m", MEGABYTES]
         for node in range(2):
             machine += ["-object", f"memory-backend-memfd,id=m{node},size={MEGABYTES // 2}M",

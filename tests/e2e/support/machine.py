@@ -107,3 +107,11 @@ class Machine:
     def wait_for_traffic(self, name: str) -> None:
         self.wires[name].drain()
         self.wires[name].receive(10, BACKGROUND.__eq__)
+
+    def forget_traffic(self, name: str) -> None:
+        """Waits until the last of it has left by that NIC, and empties every wire."""
+        last = udp_frame(sport=7, payload=b"\xff" * 18)
+        self.wires["in"].send(last)
+        self.wires[name].receive(1, last.__eq__)
+        for wire in self.wires.values():
+            wire.drain()
