@@ -46,9 +46,11 @@ subdir('lab')
 subdir('probe')
 
 system_dependencies = [core, jansson, libbpf, libevent, libm, libmnl, threads]
-# Only programs link it. As PIC it would reach DPDK's per-thread variables through the loader.
+# Only programs link it, so it need not ask the loader for DPDK's per-thread variables.
 system = declare_dependency(
-  link_with: static_library('system', system_sources, dependencies: system_dependencies, pic: false),
+  link_with: static_library('system', system_sources,
+    c_args: '-ftls-model=initial-exec',
+    dependencies: system_dependencies),
   dependencies: system_dependencies)
 
 subdir('cli')
