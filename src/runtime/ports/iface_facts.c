@@ -7,7 +7,6 @@
 
 #include <glib.h>
 
-#include "runtime/log.h"
 #include "runtime/ports/iface.h"
 #include "runtime/ports/quirks.h"
 
@@ -66,11 +65,6 @@ void iface_facts_open(struct port *port)
 	g_strlcpy(known->name, port->iface->name, sizeof(known->name));
 	known->last.link_source = link_source_names[LINK_KERNEL];
 	read_facts(known);
-	if (known->last.mtu > port->spec->mtu)
-		log_warning("port %s: %s has MTU %u and the port %u, so longer frames will be "
-		            "dropped: give the port 'mtu: %u', or lower the interface's",
-		            port->spec->name, port->device, known->last.mtu, port->spec->mtu,
-		            known->last.mtu);
 }
 
 static void clear(void *context)

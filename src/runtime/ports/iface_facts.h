@@ -4,7 +4,7 @@
 
 #include "runtime/ports/port.h"
 
-/* Sets port->iface_facts, and logs it if the interface lets in longer frames than the port does. */
+/* Sets port->iface_facts. */
 void iface_facts_open(struct port *port);
 /* Takes NULL. */
 void iface_facts_close(struct iface_facts *known);
