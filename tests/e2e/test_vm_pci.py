@@ -136,6 +136,41 @@ def test_a_switch_that_sleeps_leaves_the_vectors_to_its_packets(running):
     assert running.ports("link_interrupt") == [False] * len(NICS)
 
 
+def test_a_device_that_is_unbound_on_purpose_is_not_taken_back(running):
+    address = NICS["virtio"][0]
+    running.bind(address, "virtio-pci")
+    running.wait_for_log(f"{address} belongs to the kernel's virtio-pci")
+    running.check_output("e1000e")
+    assert running.guest.run("readlink", f"/sys/bus/pci/devices/{address}/driver").stdout.endswith(
+        "/virtio-pci\n")
+    bind(running, "virtio")
+    running.wait_for("virtio", "up")
+    check_flows(running.wires["virtio"], running.wires["in"])
+
+
+def test_a_device_that_is_unplugged_under_traffic_returns_by_itself(running):
+    def present():
+        return [child["name"] for child in
+                running.guest.monitor("qom-list", path="/machine/peripheral")]
+
+    with running.traffic():
+        for name, successor in (("virtio", "e1000e"), ("e1000e", "vmxnet3")):
+            running.guest.monitor("device_del", id=name)
+            running.wait_for(name, "no-carrier")
+            running.wait_for_traffic(successor)
+            wait_until(lambda: name not in present(), "the guest to give the device up")
+        for name in ("e1000e", "virtio"):
+            # As text, since newer QEMUs want each property of a QMP call in its own type.
+            line = (f"device_add {NICS[name][1]},id={name},netdev=tap-{name},"
+                    f"bus=slot{list(NICS).index(name) + 1},romfile=")
+            assert running.guest.monitor("human-monitor-command", **{"command-line": line}) == ""
+            running.wait_for(name, "up")
+            running.wait_for_traffic(name)
+    running.forget_traffic("virtio")
+    for name in ("virtio", "e1000e"):
+        check_flows(running.wires[name], running.wires["in"], batch=8, size=8972)
+
+
 def test_a_killed_switch_starts_again(running):
     running.stop("KILL")
     again = config(cores=[1], idle="poll", **RULES)
@@ -159,46 +194,11 @@ def test_each_link_is_read_as_its_driver_or_the_file_says(running):
     running.set_link("virtio", up=True)
 
 
-def test_a_device_that_is_unplugged_under_traffic_returns_by_itself(running):
-    def present():
-        return [child["name"] for child in
-                running.guest.monitor("qom-list", path="/machine/peripheral")]
-
-    with running.traffic():
-        for name, successor in (("virtio", "e1000e"), ("e1000e", "vmxnet3")):
-            running.guest.monitor("device_del", id=name)
-            running.wait_for(name, "no-carrier")
-            running.wait_for_traffic(successor)
-            wait_until(lambda: name not in present(), "the guest to give the device up")
-        for name in ("e1000e", "virtio"):
-            # As text, since newer QEMUs want each property of a QMP call in its own type.
-            line = (f"device_add {NICS[name][1]},id={name},netdev=tap-{name},"
-                    f"bus=slot{list(NICS).index(name) + 1},romfile=")
-            assert running.guest.monitor("human-monitor-command", **{"command-line": line}) == ""
-            running.wait_for(name, "up")
-            running.wait_for_traffic(name)
-    for name in ("virtio", "e1000e"):
-        check_flows(running.wires[name], running.wires["in"], batch=8, size=8972)
-
-
-def test_a_device_that_is_unbound_on_purpose_is_not_taken_back(running):
-    address = NICS["virtio"][0]
-    running.bind(address, "virtio-pci")
-    running.wait_for_log(f"{address} belongs to the kernel's virtio-pci")
-    with running.traffic():
-        running.wait_for_traffic("e1000e")
-    assert running.guest.run("readlink", f"/sys/bus/pci/devices/{address}/driver").stdout.endswith(
-        "/virtio-pci\n")
-    bind(running, "virtio")
-    running.wait_for("virtio", "up")
-
-
 def test_a_device_that_vanishes_is_a_dead_link_and_does_not_delay_the_stop(running):
     """Unlike VFIO, UIO does not wait for the switch. The driver then waits for minutes."""
     running.guest.shell(f"echo 1 > /sys/bus/pci/devices/{NICS['far'][0]}/remove")
     running.wait_for("far", "no-carrier")
-    with running.traffic():
-        running.wait_for_traffic("virtio")
+    running.check_output("virtio")
     running.stop("TERM")
     log = running.log.read_text()
     assert "has stopped" in log and "failed" not in log.replace("failed over", "")
