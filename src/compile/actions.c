@@ -1,7 +1,5 @@
 #include "compile/actions.h"
 
-#include <string.h>
-
 #include <glib.h>
 
 #include "util/cacheline.h"
@@ -71,8 +69,7 @@ static void add_edit(struct step *step, const struct action *action)
 
 	const bool is_source = action->type == ACTION_SET_ETH_SRC;
 
-	_Static_assert(offsetof(struct step, tail) == sizeof(step->head), "the MACs come first");
-	memcpy((uint8_t *)step + (is_source ? MAC_BYTES : 0), &action->mac, MAC_BYTES);
+	step->macs[is_source] = action->mac;
 	step->sets |= is_source ? STEP_SETS_SOURCE : STEP_SETS_DESTINATION;
 }
 

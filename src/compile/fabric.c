@@ -38,6 +38,7 @@ struct fabric *fabric_create(const struct swerve_network *network, unsigned sw)
 	fabric->degree = topology_degree(network->topology, sw);
 	fabric->max_policy_bytes = (uint16_t)fabric_max_policy_bytes(network);
 	fabric->bounds = fabric_header_bounds(network);
+	fabric->checker = header_checker_of(&fabric->bounds);
 	primary_table_init(&fabric->primaries, network->topology, sw);
 	create_slots(fabric, network);
 	return fabric;

@@ -126,26 +126,81 @@ static inline void header_count_hop(struct header *header)
 	header->version_payload_hops = htobe32(be32toh(header->version_payload_hops) - 1);
 }
 
-/* Reads and checks the fixed part, of which `available` bytes and what follows have arrived. */
+/* The ranges of a header's fields, as 16-bit lanes that are all checked at once. */
+typedef uint16_t header_lanes __attribute__((vector_size(sizeof(struct header))));
+
+struct header_checker {
+	header_lanes mask;
+	header_lanes least;
+	header_lanes span;
+	uint32_t max_hop_limit;
+};
+
+/* The lanes of the hop limit's end and the entropy hold two more copies of flags_length. */
+static inline struct header_checker header_checker_of(const struct header_bounds *bounds)
+{
+	const uint16_t bare = sizeof(struct header);
+	const uint16_t last_switch = bounds->switch_count - 1;
+
+	return (struct header_checker){
+		/*
+	         * Version and payload. The length is bare unless a flag says that more follows. It
+	         * is within bounds, which it is not with the reserved flag. It is even. Source,
+	         * destination and fingerprint.
+	         */
+		.mask = {0xff00, (uint16_t)~HEADER_RESTRICTED, HEADER_RESERVED | HEADER_MAX_BYTES,
+	                 1, 0xffff, 0xffff, 0xffff, 0xffff},
+		.least = {HEADER_VERSION << 12, HEADER_HAS_POLICY, bare, 0, 0, 0,
+	                  (uint16_t)(bounds->fingerprint >> 16), (uint16_t)bounds->fingerprint},
+		.span = {(HEADER_PAYLOAD_COUNT - 1) << 8, (uint16_t)(bare - HEADER_HAS_POLICY),
+	                 (uint16_t)(bounds->max_bytes - bare), 0, last_switch, last_switch, 0, 0},
+		.max_hop_limit = bounds->max_hop_limit,
+	};
+}
+
+/* Whether every field of a whole fixed part is in range. */
+static inline bool header_is_in_range(const struct header *header,
+                                      const struct header_checker *checker)
+{
+	typedef uint8_t bytes __attribute__((vector_size(sizeof(*header)), aligned(1)));
+	typedef uint64_t halves __attribute__((vector_size(sizeof(*header))));
+	const bytes wire = *(const bytes *)header;
+	const header_lanes lanes = (header_lanes)__builtin_shufflevector(
+		wire, wire, 1, 0, 5, 4, 5, 4, 5, 4, 9, 8, 11, 10, 13, 12, 15, 14);
+	const halves faults = (halves)((lanes & checker->mask) - checker->least > checker->span);
+
+	_Static_assert(__BYTE_ORDER == __LITTLE_ENDIAN, "the shuffle swaps each lane's bytes");
+	return (faults[0] | faults[1]) == 0 && header_hop_limit(header) <= checker->max_hop_limit;
+}
+
+/* Why a header, of which `available` bytes and what follows have arrived, is unfit; or DROP_NONE.
+ */
+static inline enum drop_reason header_check(const struct header *header, size_t available,
+                                            const struct header_checker *checker)
+{
+	if (__builtin_expect(available < sizeof(*header), 0))
+		return DROP_TRUNCATED;
+	if (__builtin_expect(header_is_in_range(header, checker), 1))
+		return header_length(header) > available ? DROP_TRUNCATED : DROP_NONE;
+	if (be32toh(header->version_payload_hops) >> 28 != HEADER_VERSION)
+		return DROP_WRONG_VERSION;
+	return be32toh(header->fingerprint) ==
+	                       ((uint32_t)checker->least[6] << 16 | checker->least[7])
+	               ? DROP_BAD_HEADER
+	               : DROP_WRONG_TOPOLOGY;
+}
+
+/* Checks the fixed part, and reads it if it is fit. */
 static inline enum drop_reason header_parse(const struct header *header, size_t available,
                                             const struct header_bounds *bounds,
                                             struct header_fields *fields)
 {
-	if (available < sizeof(*header))
-		return DROP_TRUNCATED;
-	if (be32toh(header->version_payload_hops) >> 28 != HEADER_VERSION)
-		return DROP_WRONG_VERSION;
-	if (be32toh(header->fingerprint) != bounds->fingerprint)
-		return DROP_WRONG_TOPOLOGY;
+	const struct header_checker checker = header_checker_of(bounds);
+	const enum drop_reason reason = header_check(header, available, &checker);
 
-	*fields = header_read(header);
-	if (fields->payload >= HEADER_PAYLOAD_COUNT || (fields->flags & HEADER_RESERVED) != 0 ||
-	    fields->source >= bounds->switch_count || fields->destination >= bounds->switch_count ||
-	    fields->hop_limit > bounds->max_hop_limit || fields->length < sizeof(*header) ||
-	    fields->length > bounds->max_bytes || fields->length % 2 != 0 ||
-	    ((fields->flags & ~HEADER_RESTRICTED) == 0 && fields->length != sizeof(*header)))
-		return DROP_BAD_HEADER;
-	return fields->length > available ? DROP_TRUNCATED : DROP_NONE;
+	if (reason == DROP_NONE)
+		*fields = header_read(header);
+	return reason;
 }
 
 #endif

@@ -50,29 +50,34 @@ bool packet_replace_state(struct packet *packet, unsigned old, const uint8_t *st
 
 /*
  * Takes a checked header off, and notes what it said of the packet's past. An IP packet keeps the
- * MACs of its last link. The result is not parsed.
+ * MACs of its last link. The result is not parsed. Returns its kind.
  */
-static ALWAYS_INLINE void packet_remove_header(struct packet *packet)
+static ALWAYS_INLINE enum header_payload packet_remove_header(struct packet *packet)
 {
 	const struct header_fields fields = header_read(packet_header(packet));
-	const uint64_t head = load64(packet->data);
-	const uint32_t tail = load32(packet->data + sizeof(head));
-	const int removed = (int)(ETH_HLEN + fields.length - plain_front_bytes(fields.payload));
-	uint8_t *frame = packet->data + removed;
+	const uint8_t *old = packet->data;
+	union ingress ingress = {.bits = fields.source};
 
-	packet_grow_front(packet, -removed);
+	_Static_assert(__BYTE_ORDER == __LITTLE_ENDIAN, "the origin is in the low bits");
+	if (unlikely(fields.flags & HEADER_RESTRICTED))
+		ingress.restricted = true;
 	packet_forget_offloads(packet);
 	packet->in_slot = SLOT_NONE;
-	packet->ingress = (union ingress){
-		.origin = fields.source,
-		.arrival = fields.payload == HEADER_FRAME ? ARRIVED_BRIDGED : ARRIVED_ROUTED,
-		.restricted = (fields.flags & HEADER_RESTRICTED) != 0,
-	};
-	if (fields.payload != HEADER_FRAME) {
-		memcpy(frame, &head, sizeof(head));
-		memcpy(frame + sizeof(head), &tail, sizeof(tail));
-		((struct ethernet_header *)frame)->type = payload_ether_type(fields.payload);
+	if (fields.payload == HEADER_FRAME) {
+		packet->ingress.bits =
+			ingress.bits | (union ingress){.arrival = ARRIVED_BRIDGED}.bits;
+		packet_grow_front(packet, -(ETH_HLEN + fields.length));
+		return HEADER_FRAME;
 	}
+
+	/* The header is longer than the MACs, so they do not overlap their copy. */
+	struct ethernet_header *ethernet = (struct ethernet_header *)(old + fields.length);
+
+	packet->ingress.bits = ingress.bits | (union ingress){.arrival = ARRIVED_ROUTED}.bits;
+	packet_grow_front(packet, -fields.length);
+	memcpy(ethernet, old, 2 * MAC_BYTES);
+	ethernet->type = payload_ether_type(fields.payload);
+	return fields.payload;
 }
 
 /*

@@ -12,14 +12,11 @@ void flow_key_read_arp(const struct packet *packet, struct flow_key *key);
 /* l4_src and then l4_dst, as they lie in a key. */
 static ALWAYS_INLINE uint32_t packet_ports(const struct packet *packet)
 {
-	if (unlikely(!(packet->layers & FLOW_L4)))
-		return 0;
-
 	const uint8_t *l4 = packet_l4(packet);
 
-	if (unlikely(packet->ip_proto == IPPROTO_ICMP || packet->ip_proto == IPPROTO_ICMPV6))
-		return load32((const uint8_t[]){0, l4[0], 0, l4[1]});
-	return load32(l4);
+	if (likely(packet->layers & PACKET_HAS_PORTS))
+		return load32(l4);
+	return packet->layers & FLOW_L4 ? load32((const uint8_t[]){0, l4[0], 0, l4[1]}) : 0;
 }
 
 /* Fills in the parts of the key that are asked for, as enum flow_key_part, and perhaps others. */
@@ -48,7 +45,7 @@ static ALWAYS_INLINE void flow_key_read(const struct packet *restrict packet, un
 	if (parts & FLOW_KEY_TRANSPORT) {
 		const uint32_t ports = packet_ports(packet);
 
-		key->layers = packet->layers;
+		key->layers = packet->layers & ~PACKET_HAS_PORTS;
 		key->ip_proto = packet->ip_proto;
 		memcpy(&key->l4_src, &ports, sizeof(ports));
 		key->ip_tos = packet_is_ipv4(packet)   ? l3[1]

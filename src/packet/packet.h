@@ -23,6 +23,9 @@
 /* The in_port of a packet that the switch made itself. */
 #define IN_PORT_LOCAL 0xff
 
+/* Beside enum flow_layer: FLOW_L4 is not ICMP's type and code, but two ports. */
+#define PACKET_HAS_PORTS 0x80
+
 struct packet {
 	struct rte_mbuf *mbuf;
 	uint8_t *data; /* this and the length follow the mbuf's, through the functions below */

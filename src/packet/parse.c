@@ -5,26 +5,25 @@
 #define IPV6_EXTENSION_UNIT 8
 
 /* A table, because a branch on the protocol would be mispredicted in mixed traffic. */
-const uint8_t l4_header_bytes[UINT8_MAX + 1] = {
-	[IPPROTO_TCP] = 20,
-	[IPPROTO_UDP] = 8,
-	[IPPROTO_SCTP] = 12,
+const struct l4_protocol l4_protocols[UINT8_MAX + 1] = {
+	[IPPROTO_TCP] = {20, FLOW_L4 | PACKET_HAS_PORTS},
+	[IPPROTO_UDP] = {8, FLOW_L4 | PACKET_HAS_PORTS},
+	[IPPROTO_SCTP] = {12, FLOW_L4 | PACKET_HAS_PORTS},
 	/* Type, code and checksum: what every message has. */
-	[IPPROTO_ICMP] = 4,
-	[IPPROTO_ICMPV6] = 4,
+	[IPPROTO_ICMP] = {4, FLOW_L4},
+	[IPPROTO_ICMPV6] = {4, FLOW_L4},
 };
 
-enum drop_reason parse_tagged(struct packet *packet)
+enum drop_reason parse_tags(struct packet *packet)
 {
 	uint32_t offset = ETH_HLEN;
 	rte_be16_t type;
 
-	do {
+	while (vlan_is_tpid(type = load16(packet->data + offset - sizeof(type)))) {
 		offset += sizeof(struct vlan_tag);
 		if (packet->length < offset)
 			return DROP_TRUNCATED;
-		type = load16(packet->data + offset - sizeof(type));
-	} while (vlan_is_tpid(type));
+	}
 	return parse_payload(packet, packet->data, packet->length, type, offset);
 }
 

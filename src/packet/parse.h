@@ -10,8 +10,13 @@
 
 #define ARP_BYTES 28
 
-/* By IP protocol: the least that its header takes, or 0 if the parser does not know it. */
-extern const uint8_t l4_header_bytes[UINT8_MAX + 1];
+/* What the parser knows of an IP protocol. It is all 0 for one that it does not. */
+struct l4_protocol {
+	uint8_t least_bytes; /* of its header */
+	uint8_t layers;
+};
+
+extern const struct l4_protocol l4_protocols[UINT8_MAX + 1];
 
 struct fragment_place {
 	uint32_t id; /* of its datagram, in network byte order */
@@ -35,18 +40,20 @@ static inline bool is_ipv6_extension(uint8_t protocol)
 static ALWAYS_INLINE enum drop_reason parse_l4(struct packet *packet, uint8_t protocol,
                                                uint8_t layers, uint32_t length)
 {
-	const uint32_t least = l4_header_bytes[protocol];
+	const struct l4_protocol *known = &l4_protocols[protocol];
+	const uint32_t least = known->least_bytes;
 
 	packet->ip_proto = protocol;
-	packet->layers = (uint8_t)(layers + FLOW_L4 * (least != 0));
+	packet->layers = layers | known->layers;
 	return likely(length >= least) ? DROP_NONE : DROP_TRUNCATED;
 }
 
 static ALWAYS_INLINE void set_offsets(struct packet *packet, rte_be16_t type, uint32_t l3_offset,
                                       uint32_t l4_offset)
 {
-	packet->l3_offset = (uint16_t)l3_offset;
-	packet->l4_offset = (uint16_t)l4_offset;
+	const uint16_t offsets[] = {(uint16_t)l3_offset, (uint16_t)l4_offset};
+
+	memcpy(&packet->l3_offset, offsets, sizeof(offsets));
 	packet->eth_type = type;
 }
 
@@ -102,7 +109,7 @@ static ALWAYS_INLINE enum drop_reason parse_ipv6(struct packet *packet, const ui
 	if (unlikely(offset + sizeof(*ip) + payload > length))
 		return DROP_TRUNCATED;
 	set_offsets(packet, RTE_BE16(ETH_P_IPV6), offset, offset + sizeof(*ip));
-	if (unlikely(l4_header_bytes[protocol] == 0) && is_ipv6_extension(protocol))
+	if (unlikely(l4_protocols[protocol].layers == 0) && is_ipv6_extension(protocol))
 		return parse_ipv6_extensions(packet, packet->l4_offset + payload);
 	return parse_l4(packet, protocol, FLOW_IP, payload);
 }
@@ -123,8 +130,8 @@ static ALWAYS_INLINE enum drop_reason parse_payload(struct packet *packet, const
 	                                                                  : DROP_NONE;
 }
 
-/* Skips the VLAN tags of a frame that has some, and parses the rest. */
-enum drop_reason parse_tagged(struct packet *packet);
+/* Skips any VLAN tags of a frame that has an Ethernet header, and parses the rest. */
+enum drop_reason parse_tags(struct packet *packet);
 
 /* Returns why the packet is unfit, or DROP_NONE. */
 static ALWAYS_INLINE enum drop_reason packet_parse(struct packet *packet)
@@ -132,13 +139,18 @@ static ALWAYS_INLINE enum drop_reason packet_parse(struct packet *packet)
 	const uint8_t *frame = packet->data;
 	const uint32_t length = packet->length;
 
-	if (unlikely(length < ETH_HLEN))
-		return DROP_RUNT;
+	/* The first test settles the IPv4 header's length too, for all but the shortest frames. */
+	if (unlikely(length < ETH_HLEN + sizeof(struct ipv4_header)))
+		return length < ETH_HLEN ? DROP_RUNT : parse_tags(packet);
 
 	const rte_be16_t type = load16(frame + VLAN_OFFSET);
 
-	if (unlikely(type != RTE_BE16(ETH_P_IP)) && vlan_is_tpid(type))
-		return parse_tagged(packet);
+	if (likely(type == RTE_BE16(ETH_P_IP)))
+		return parse_ipv4(packet, frame + ETH_HLEN, ETH_HLEN, length);
+	if (type == RTE_BE16(ETHER_TYPE_REPAIR))
+		return parse_payload(packet, frame, length, RTE_BE16(ETHER_TYPE_REPAIR), ETH_HLEN);
+	if (unlikely(vlan_is_tpid(type)))
+		return parse_tags(packet);
 	return parse_payload(packet, frame, length, type, ETH_HLEN);
 }
 

@@ -64,12 +64,10 @@ static inline unsigned ipv4_header_bytes(const struct ipv4_header *ip)
 /* Updates the checksum without summing the header again (RFC 1624). */
 static ALWAYS_INLINE void ipv4_decrement_ttl(struct ipv4_header *ip)
 {
-	uint32_t checksum = ip->checksum + (uint32_t)RTE_BE16(0x0100);
+	const uint16_t old = ip->checksum;
 
 	ip->time_to_live--;
-	if (unlikely(checksum >= 0xffff))
-		checksum++;
-	ip->checksum = (uint16_t)checksum;
+	ip->checksum = (uint16_t)(old + RTE_BE16(0x0100) + (old >= 0xffff - RTE_BE16(0x0100)));
 }
 
 static inline struct ip_address ip_address_of(enum ip_family family, const void *bytes)

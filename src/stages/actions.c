@@ -2,7 +2,8 @@
 #include "packet/vlan.h"
 #include "stages/stages.h"
 
-static bool edit_tags(struct packet *packet, enum action_type action, uint16_t value)
+static __attribute__((noinline)) bool edit_tags(struct packet *packet, enum action_type action,
+                                                uint16_t value)
 {
 	switch (action) {
 	case ACTION_PUSH_VLAN:
@@ -23,25 +24,17 @@ static bool edit_tags(struct packet *packet, enum action_type action, uint16_t v
 /* Returns what is next. */
 static ALWAYS_INLINE stage_handle edit(struct packet *packet, const struct step *step)
 {
-	/* By enum step_sets: the bits of the two MACs that stay. */
-	static const uint8_t kept[][16] = {
-		{0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff},
-		{[MAC_BYTES] = 0xff, 0xff, 0xff, 0xff, 0xff, 0xff},
-		{0xff, 0xff, 0xff, 0xff, 0xff, 0xff},
-		{0},
-	};
-	const struct step copy = *step;
 	uint8_t *data = packet->data;
-	const uint64_t head = (load64(data) & load64(kept[copy.sets])) | copy.head;
-	const uint32_t tail =
-		(load32(data + sizeof(head)) & load32(kept[copy.sets] + sizeof(head))) | copy.tail;
+	const unsigned sets = step->sets;
 
-	memcpy(data, &head, sizeof(head));
-	memcpy(data + sizeof(head), &tail, sizeof(tail));
-	if (copy.vlan_action != STEP_NO_VLAN &&
-	    !edit_tags(packet, copy.vlan_action, copy.vlan_value))
+	if (sets & STEP_SETS_DESTINATION)
+		memcpy(data, &step->macs[0], MAC_BYTES);
+	if (sets & STEP_SETS_SOURCE)
+		memcpy(data + MAC_BYTES, &step->macs[1], MAC_BYTES);
+	if (step->vlan_action != STEP_NO_VLAN &&
+	    !edit_tags(packet, step->vlan_action, step->vlan_value))
 		return handle_of(STAGE_DROP, DROP_NO_ROOM);
-	return copy.next;
+	return step->next;
 }
 
 PER_CPU void stage_edit(struct burst *burst, packet_set packets)
@@ -50,7 +43,7 @@ PER_CPU void stage_edit(struct burst *burst, packet_set packets)
 
 	FOREACH_PACKET (i, packets) {
 		stage_handle next =
-			edit(&burst->packets[i], (const struct step *)burst->arguments[i]);
+			edit(burst_packet(burst, i), (const struct step *)burst->arguments[i]);
 
 		while (unlikely(handle_stage(next) == STAGE_EDIT))
 			next = edit(&burst->packets[i], (const struct step *)handle_argument(next));

@@ -53,6 +53,8 @@ PER_CPU void stage_failover(struct burst *burst, packet_set packets, struct tabl
 			*end++ = give_up(burst->io, set.packets, tables, group);
 			continue;
 		}
+		if (handle_stage(choice.actions) == STAGE_EDIT)
+			__builtin_prefetch((const void *)handle_argument(choice.actions));
 		*end++ = (struct outcome){set.packets, choice.actions, &counters[choice.bucket]};
 		if (unlikely(observer != NULL))
 			explain(observer, set.packets, tables, group,

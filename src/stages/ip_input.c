@@ -42,13 +42,9 @@ static ALWAYS_INLINE uint64_t add_with_carry(uint64_t a, uint64_t b)
 	return a + b + (a + b < a);
 }
 
-/* A NIC's "bad" is not trusted, since some say it of headers that they merely cannot check. */
-static ALWAYS_INLINE bool checksum_holds(const struct packet *packet, const struct ipv4_header *ip)
+static ALWAYS_INLINE bool checksum_holds(const struct ipv4_header *ip)
 {
 	const uint8_t *bytes = (const uint8_t *)ip;
-
-	if ((packet->mbuf->ol_flags & RTE_MBUF_F_RX_IP_CKSUM_MASK) == RTE_MBUF_F_RX_IP_CKSUM_GOOD)
-		return true;
 
 	uint64_t sum = add_with_carry(add_with_carry(load64(bytes), load64(bytes + 8)),
 	                              load32(ip->destination));
@@ -60,7 +56,15 @@ static ALWAYS_INLINE bool checksum_holds(const struct packet *packet, const stru
 	return sum % 0xffff == 0;
 }
 
-PER_CPU void stage_ipv4(struct burst *burst, packet_set packets, struct router_ports ports)
+/* A NIC's "bad" is not trusted, since some say it of headers that they merely cannot check. */
+static ALWAYS_INLINE bool nic_vouches(const struct packet *packet)
+{
+	return (packet->mbuf->ol_flags & RTE_MBUF_F_RX_IP_CKSUM_MASK) ==
+	       RTE_MBUF_F_RX_IP_CKSUM_GOOD;
+}
+
+static ALWAYS_INLINE void check_ipv4(struct burst *burst, packet_set packets,
+                                     struct router_ports ports, bool asks_nic)
 {
 	/* The first bytes of the addresses that may not be global. */
 	static const bool special[256] = {
@@ -73,7 +77,7 @@ PER_CPU void stage_ipv4(struct burst *burst, packet_set packets, struct router_p
 
 		if (unlikely(addressing == TO_ANOTHER)) {
 			burst_drop(burst, i, DROP_NOT_FOR_US);
-		} else if (unlikely(!checksum_holds(packet, ip))) {
+		} else if (!(asks_nic && nic_vouches(packet)) && unlikely(!checksum_holds(ip))) {
 			burst_drop(burst, i, DROP_BAD_CHECKSUM);
 		} else {
 			if (unlikely(addressing == TO_A_GROUP ||
@@ -82,6 +86,15 @@ PER_CPU void stage_ipv4(struct burst *burst, packet_set packets, struct router_p
 			trim(packet, be16toh(ip->total_length));
 		}
 	}
+}
+
+PER_CPU void stage_ipv4(struct burst *burst, packet_set packets, struct router_ports ports)
+{
+	/* Where the first packet has no word from its NIC, asking about the rest would not pay. */
+	if (nic_vouches(&burst->packets[lowest_packet(packets)]))
+		check_ipv4(burst, packets, ports, true);
+	else
+		check_ipv4(burst, packets, ports, false);
 	burst_pass(burst, packets, STAGE_ROUTE);
 }
 

@@ -4,12 +4,11 @@
 #include "packet/encap.h"
 #include "stages/stages.h"
 
-static COLD enum drop_reason check_length(const struct packet *packet, uint32_t limit,
-                                          enum drop_reason reason)
+/* Its tags may account for what it has over the limit. */
+static COLD enum drop_reason parse_long(struct packet *packet, uint32_t limit)
 {
-	return reason != DROP_RUNT && packet->length - vlan_bytes(packet->mbuf) > limit
-	               ? DROP_OVERSIZED
-	               : reason;
+	return packet->length - vlan_bytes(packet->mbuf) > limit ? DROP_OVERSIZED
+	                                                         : parse_tags(packet);
 }
 
 static void sort(struct burst *burst, packet_set all, packet_set headers, const struct inlet *inlet)
@@ -51,10 +50,9 @@ PER_CPU struct parsed stage_parse(struct burst *burst, struct rte_mbuf *const *m
 		memcpy(&packet->layers, &model, sizeof(model));
 		parsed.bytes += length;
 
-		enum drop_reason reason = packet_parse(packet);
+		const enum drop_reason reason =
+			likely(length <= limit) ? packet_parse(packet) : parse_long(packet, limit);
 
-		if (unlikely(length > limit))
-			reason = check_length(packet, limit, reason);
 		if (unlikely(reason != DROP_NONE)) {
 			burst_drop(burst, i, reason);
 			continue;

@@ -108,12 +108,19 @@ static COLD struct next_hop *cover(struct router *router, const struct packet *p
 	return next_hop_towards(router, &destination, packet->ingress, target);
 }
 
+static ALWAYS_INLINE struct hop_base base_of(const struct router *router, union ingress ingress)
+{
+	return hop_cache_base(&router->next_hops,
+	                      next_hop_key(0, ingress.bits & router->ingress_mask, 0));
+}
+
 static ALWAYS_INLINE void forward(struct burst *burst, packet_set packets, struct router *router,
                                   const uint32_t *targets, enum header_payload payload)
 {
 	/* A copy, which no store to a packet can be taken to change. */
 	const struct hop_cache cache = router->next_hops;
-	const uint16_t ingress_mask = router->ingress_mask;
+	union ingress ingress = burst->packets[lowest_packet(packets)].ingress;
+	struct hop_base base = base_of(router, ingress);
 	struct ways ways = {0};
 
 	FOREACH_PACKET (i, packets) {
@@ -122,11 +129,18 @@ static ALWAYS_INLINE void forward(struct burst *burst, packet_set packets, struc
 		uint8_t *ttl = payload == HEADER_IPV4 ? &((struct ipv4_header *)ip)->time_to_live
 		                                      : &((struct ipv6_header *)ip)->hop_limit;
 		uint32_t target = *targets++;
-		const uint64_t key = next_hop_key(target, packet->ingress.bits & ingress_mask, 0);
-		struct next_hop *hop = hop_cache_find(&cache, key);
+
+		if (unlikely(packet->ingress.bits != ingress.bits)) {
+			ingress = packet->ingress;
+			base = base_of(router, ingress);
+		}
+
+		struct next_hop *hop = hop_cache_find_from(&cache, base, target);
 
 		if (unlikely(hop == NULL))
-			hop = next_hop_make(router, key);
+			hop = next_hop_make(
+				router,
+				next_hop_key(target, ingress.bits & router->ingress_mask, 0));
 		if (unlikely(hop->kind >= NEXT_HOP_CHAIN || *ttl <= 1)) {
 			if (hop->kind == NEXT_HOP_UNUSABLE) {
 				uint32_t covering;

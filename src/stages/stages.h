@@ -91,11 +91,11 @@ void stage_drop(struct burst *burst, packet_set packets);
 
 /* With a switch, the argument of STAGE_FABRIC. */
 enum fabric_request {
-	FABRIC_SWITCH_MASK = 0xffff,
-	FABRIC_PAYLOAD_SHIFT = 16, /* an enum header_payload */
+	FABRIC_SWITCH_MASK = MAX_SWITCHES - 1,
+	FABRIC_PAYLOAD_SHIFT = 10, /* an enum header_payload */
 	FABRIC_TUNNEL =
-		1 << 18, /* in a header even on a healthy path, so no other switch routes it */
-	FABRIC_REQUEST_BITS = 19,
+		1 << 12, /* in a header even on a healthy path, so no other switch routes it */
+	FABRIC_REQUEST_BITS = 13,
 };
 
 static inline uintptr_t to_switch(unsigned sw, enum header_payload payload)

@@ -24,6 +24,7 @@ struct fabric {
 	const struct topology *topology;
 	const struct learned *learned; /* NULL under `routing: static` */
 	struct header_bounds bounds;
+	struct header_checker checker;
 	uint16_t sw;
 	uint16_t max_policy_bytes;
 	unsigned degree;

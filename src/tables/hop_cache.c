@@ -33,7 +33,8 @@ void hop_cache_flush(struct hop_cache *cache)
 
 void *hop_cache_add(struct hop_cache *cache, uint64_t key, const void *hop)
 {
-	const size_t index = hop_cache_index(cache, key);
+	const size_t index =
+		hop_cache_index(cache, hop_cache_base(cache, key), key % (1U << HOP_LOW_BITS));
 	struct hop_slot *slot = &cache->slots[index];
 
 	if (slot->tag >= cache->epoch && slot->tag != (cache->epoch | key))

@@ -73,7 +73,7 @@ void router_init(struct router *router, const struct swerve_network *network,
 void router_clear(struct router *router);
 void router_flush(struct router *router);
 
-#define TARGET_BITS 24
+#define TARGET_BITS HOP_LOW_BITS
 #define MEMBER_BITS 9
 
 /* `member` is 0, or counts a multipath's from 1. */

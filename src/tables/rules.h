@@ -24,9 +24,7 @@
 struct step {
 	union {
 		struct {
-			/* Of the frame's first 8 bytes and the next 4: the bits that are set. */
-			uint64_t head;
-			uint32_t tail;
+			struct mac macs[2]; /* destination and source */
 			uint8_t sets; /* enum step_sets */
 			uint8_t vlan_action; /* an enum action_type, or STEP_NO_VLAN */
 			uint16_t vlan_value;

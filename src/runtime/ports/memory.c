@@ -5,8 +5,10 @@
 
 #include "runtime/ports/pool.h"
 
-/* For packets that wait in the core, such as for a neighbour's address. */
+/* For control messages that wait for the main worker. */
 #define PARKED_MBUFS 1024
+/* For packets that wait on each worker, for a neighbour's address or for their route. */
+#define WAITING_MBUFS 512
 #define EAL_BYTES ((size_t)8 << 20)
 #define QUEUE_BYTES ((size_t)2 << 20)
 
@@ -27,10 +29,11 @@ struct plan {
 /* How many mbufs of one pool may be anywhere but in its ports' receive queues. */
 static uint32_t travelling_mbufs(const struct ports *ports)
 {
-	/* A worker holds its cache, a received burst, and a burst queued for each port. */
+	/* A worker holds its cache, a received burst, a burst queued for each port, and its waiting
+	 * packets. */
 	uint32_t count =
-		PARKED_MBUFS + ports->environment.workers *
-				       (POOL_CACHED_MBUFS + (ports->count + 1) * PORT_MAX_BURST);
+		PARKED_MBUFS + ports->environment.workers * (POOL_CACHED_MBUFS + WAITING_MBUFS +
+	                                                     (ports->count + 1) * PORT_MAX_BURST);
 
 	for (unsigned i = 0; i < ports->count; i++)
 		count += ports->items[i].tx_mbufs;

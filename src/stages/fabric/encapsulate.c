@@ -30,8 +30,9 @@ static ALWAYS_INLINE uint64_t key_of(const struct packet *packet, uintptr_t requ
 	const unsigned history =
 		(unsigned)packet->ingress.bits >> INGRESS_ORIGIN_BITS << 8 | packet->in_slot;
 
-	return (uint64_t)history << 28 | path.slot << 20 | path.is_learned << FABRIC_REQUEST_BITS |
-	       request;
+	const uint64_t rest = (uint64_t)history << 8 | path.slot;
+
+	return rest << HOP_LOW_BITS | path.is_learned << FABRIC_REQUEST_BITS | request;
 }
 
 /* It has at least CHUNK_BYTES. A call of memcpy() would take longer than the copy. */

@@ -3,24 +3,24 @@
 #include "packet/parse.h"
 #include "stages/fabric/fabric.h"
 
-static bool has_valid_policy(const struct header *header, const struct header_fields *fields,
-                             const struct fabric *fabric)
+static __attribute__((noinline)) bool has_valid_policy(const struct header *header,
+                                                       const struct fabric *fabric)
 {
 	const struct wire_policy *policy = (const struct wire_policy *)(header + 1);
-	const uint32_t rest = fields->length - sizeof(*header);
+	const uint32_t rest = header_length(header) - sizeof(*header);
 
 	return policy_is_valid(policy, RTE_MIN(rest, (uint32_t)fabric->max_policy_bytes),
 	                       fabric->bounds.switch_count) &&
-	       ((fields->flags & HEADER_IN_REPAIR) || rest == policy_bytes(policy));
+	       ((header_flags(header) & HEADER_IN_REPAIR) || rest == policy_bytes(policy));
 }
 
 PER_CPU void stage_header(struct burst *burst, packet_set packets, const struct fabric *fabric,
                           const struct tables *tables)
 {
-	const struct header_bounds bounds = fabric->bounds;
+	const struct header_checker checker = fabric->checker;
 	const struct rule_layer *rules = tables->layers;
 	const uint16_t unknown_flags = fabric->mechanism->forward == NULL ? HEADER_IN_REPAIR : 0;
-	const unsigned sw = fabric->sw;
+	const rte_be16_t sw = htobe16(fabric->sw);
 	packet_set ending = 0;
 	packet_set repaired = 0;
 	packet_set with_policy = 0;
@@ -28,23 +28,28 @@ PER_CPU void stage_header(struct burst *burst, packet_set packets, const struct 
 	FOREACH_PACKET (i, packets) {
 		const struct packet *packet = burst_packet(burst, i);
 		const struct header *header = packet_header(packet);
-		struct header_fields fields;
-		enum drop_reason reason = DROP_BAD_HEADER;
+		const packet_set bit = packet_bit(i);
+		const enum drop_reason reason =
+			unlikely(packet_is_tagged(packet))
+				? DROP_BAD_HEADER
+				: header_check(header, packet->length - (size_t)ETH_HLEN, &checker);
 
-		if (likely(!packet_is_tagged(packet)))
-			reason = header_parse(header, packet->length - ETH_HLEN, &bounds, &fields);
 		if (unlikely(reason != DROP_NONE)) {
 			burst_drop(burst, i, reason);
 			continue;
 		}
-		if (unlikely(fields.flags & (unknown_flags | HEADER_HAS_POLICY))) {
-			if ((fields.flags & unknown_flags) ||
-			    !has_valid_policy(header, &fields, fabric))
+
+		const unsigned flags = header_flags(header);
+
+		if (unlikely(flags & (unknown_flags | HEADER_HAS_POLICY))) {
+			if ((flags & unknown_flags) || !has_valid_policy(header, fabric))
 				burst_drop(burst, i, DROP_BAD_HEADER);
-			with_policy |= packet_bit(i);
+			with_policy |= bit;
 		}
-		ending |= (packet_set)(fields.destination == sw) << i;
-		repaired |= (packet_set)((fields.flags & HEADER_IN_REPAIR) != 0) << i;
+		if (header->destination == sw)
+			ending |= bit;
+		else if (flags & HEADER_IN_REPAIR)
+			repaired |= bit;
 	}
 	ending &= ~with_policy;
 	burst_pass(burst, ending, STAGE_DECAPSULATE);
@@ -64,8 +69,7 @@ PER_CPU void stage_decapsulate(struct burst *burst, packet_set packets)
 	FOREACH_PACKET (i, packets) {
 		struct packet *packet = burst_packet(burst, i);
 
-		packet_remove_header(packet);
-		if (packet->ingress.arrival == ARRIVED_BRIDGED)
+		if (packet_remove_header(packet) == HEADER_FRAME)
 			bridged |= packet_bit(i);
 	}
 	FOREACH_PACKET (i, packets) {

@@ -229,7 +229,7 @@ static ALWAYS_INLINE void lookup(const struct subtable *table, unsigned width,
 		probe(table, width, false, burst);
 }
 
-void subtable_lookup(const struct subtable *table, struct key_burst *burst)
+PER_CPU void subtable_lookup(const struct subtable *table, struct key_burst *burst)
 {
 	/* The usual widths get loops of a constant length. */
 	switch (table->width) {
