@@ -3,7 +3,7 @@ unit_tests = {}
 fuzz_targets = {}
 test_support_sources = []
 
-foreach area : ['util', 'tcam', 'config', 'import', 'pipeline', 'route', 'fabric', 'sim', 'converge', 'runtime',
+foreach area : ['util', 'tcam', 'config', 'import', 'stages', 'route', 'fabric', 'sim', 'converge', 'runtime',
     'openflow', 'probe', 'sensing']
   subdir('unit' / area)
 endforeach

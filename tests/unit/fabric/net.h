@@ -5,7 +5,7 @@
 #ifndef SWERVE_TESTS_NET_H
 #define SWERVE_TESTS_NET_H
 
-#include "../pipeline/rig.h"
+#include "../stages/rig.h"
 
 #define NET_MAX_SWITCHES 80
 

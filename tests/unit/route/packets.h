@@ -10,7 +10,7 @@
 #define SWERVE_TESTS_ROUTE_PACKETS_H
 
 #include "../check.h"
-#include "../pipeline/rig.h"
+#include "../stages/rig.h"
 
 #define MAC_A "02:00:00:00:00:0a"
 #define MAC_B "02:00:00:00:00:0b"

@@ -1,5 +1,5 @@
 /* BFD between whole switches. */
-#include "../pipeline/frame.h"
+#include "../stages/frame.h"
 #include "protocols/bfd/bfd.h"
 #include "suite.h"
 

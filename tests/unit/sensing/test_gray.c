@@ -1,5 +1,5 @@
 /* Gray failures of the link from s0 to s1. */
-#include "../pipeline/frame.h"
+#include "../stages/frame.h"
 #include "protocols/gray/destination.h"
 #include "protocols/gray/gray.h"
 #include "suite.h"

@@ -1,5 +1,5 @@
 #include "../config/load.h"
-#include "../pipeline/frame.h"
+#include "../stages/frame.h"
 #include "protocols/bfd/bfd.h"
 #include "suite.h"
 #include "util/mailbox.h"

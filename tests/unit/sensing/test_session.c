@@ -1,5 +1,5 @@
 /* One session against RFC 5880, byte by byte. */
-#include "../pipeline/frame.h"
+#include "../stages/frame.h"
 #include "protocols/bfd/session.h"
 #include "suite.h"
 
