@@ -45,7 +45,7 @@ static struct external_value value_of(const uint64_t *values)
 static struct external_route route_of(const union key *key, const struct hash_entry *entry)
 {
 	struct external_route route = {
-		.id = {key->prefix, key->at},
+		.id = {.prefix = key->prefix, .at = key->at},
 		.value = value_of(entry->values),
 		.sequence = (uint32_t)(entry->values[STATE] >> 32),
 		.installed = entry->values[PLACING] % 2,
