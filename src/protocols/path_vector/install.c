@@ -21,6 +21,10 @@ void install_later(struct convergence *self, unsigned slot)
 /* Without the others, a shorter prefix stands in at no cost to a lookup. */
 static bool is_usable(const struct convergence *self, const struct external_route *route)
 {
+	/* A route that shares flows keeps its place while dead, so that no other's flows move. */
+	if (route->value.state == EXTERNAL_PORT_DOWN)
+		return route->id.at.sw == self->sw->index &&
+		       self->sw->workers[0]->graph.router.ecmp;
 	return route->value.state == EXTERNAL_ANNOUNCED &&
 	       atomic_load(&self->learned.paths[route->id.at.sw].cost) != COST_UNREACHABLE;
 }
