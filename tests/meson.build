@@ -1,5 +1,6 @@
 # Each area lists its programs as name: sources.
 unit_tests = {}
+core_tests = {} # those that link only the core, and so are quick to build for ThreadSanitizer
 fuzz_targets = {}
 test_support_sources = []
 
@@ -14,10 +15,10 @@ if cmocka.found()
   test_dependencies = [offline, system, cmocka, relaxed]
   test_support = static_library('test_support', test_support_sources,
     dependencies: test_dependencies)
-  foreach name, sources : unit_tests
+  foreach name, sources : unit_tests + core_tests
     program = executable('test_' + name, sources,
-      link_with: test_support,
-      dependencies: test_dependencies)
+      link_with: name in core_tests ? [] : test_support,
+      dependencies: name in core_tests ? [core, threads, cmocka, relaxed] : test_dependencies)
     test(name, program,
       env: {'CMOCKA_MESSAGE_OUTPUT': 'TAP', 'G_SLICE': 'always-malloc'},
       workdir: meson.project_source_root(),

@@ -1,8 +1,11 @@
-test_support_sources += files('frame.c', 'rig.c')
+test_support_sources += files('frame.c', 'reload.c', 'rig.c')
 
 unit_tests += {
   'bridge': files('test_bridge.c'),
+  'bursts': files('test_bursts.c'),
   'groups': files('test_groups.c'),
   'parse': files('test_parse.c'),
   'rules': files('test_rules.c'),
 }
+
+core_tests += {'threads': files('test_threads.c', 'frame.c', 'reload.c')}

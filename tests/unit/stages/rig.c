@@ -5,6 +5,7 @@
 
 #include "../check.h"
 #include "config/config.h"
+#include "reload.h"
 
 #define BUFFER_BYTES (RTE_PKTMBUF_HEADROOM + FRAME_MAX_BYTES)
 
@@ -93,6 +94,7 @@ struct rig *rig_create_alone(const char *keys)
 void rig_free(struct rig *rig)
 {
 	swerve_switch_free(rig->sw);
+	swerve_network_free(rig->reloaded);
 	swerve_network_free(rig->network);
 	for (size_t port = 0; port < MAX_PORTS; port++)
 		g_queue_clear_full(&rig->sent[port], g_free);
@@ -146,6 +148,24 @@ void rig_receive(struct rig *rig, const char *port, struct frame frame)
 	struct rte_mbuf *mbuf = rig_mbuf(rig, &frame);
 
 	swerve_worker_receive(rig->worker, rig_port(rig, port), &mbuf, 1, rig->now_ns);
+}
+
+void rig_receive_burst(struct rig *rig, const char *port, const struct frame *frames,
+                       unsigned count)
+{
+	g_autofree struct rte_mbuf **mbufs = g_new(struct rte_mbuf *, count);
+
+	for (unsigned i = 0; i < count; i++)
+		mbufs[i] = rig_mbuf(rig, &frames[i]);
+	swerve_worker_receive(rig->worker, rig_port(rig, port), mbufs, count, rig->now_ns);
+}
+
+void rig_reload(struct rig *rig, const char *yaml)
+{
+	struct swerve_network *network = reload(rig->sw, yaml, NULL, NULL);
+
+	swerve_network_free(rig->reloaded);
+	rig->reloaded = network;
 }
 
 void rig_advance(struct rig *rig, uint64_t ns)

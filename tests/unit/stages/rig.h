@@ -13,6 +13,7 @@
 
 struct rig {
 	struct swerve_network *network;
+	struct swerve_network *reloaded; /* the file in force, unless that is the first */
 	struct swerve_switch *sw;
 	struct swerve_worker *worker;
 	uint64_t now_ns;
@@ -39,6 +40,11 @@ struct frame rig_add_header(const struct rig *rig, const struct frame *plain,
 /* An mbuf with DPDK's default headroom that holds the frame. */
 struct rte_mbuf *rig_mbuf(struct rig *rig, const struct frame *frame);
 void rig_receive(struct rig *rig, const char *port, struct frame frame);
+/* Hands a port all of these frames in one call. */
+void rig_receive_burst(struct rig *rig, const char *port, const struct frame *frames,
+                       unsigned count);
+/* Applies another file's rules, groups, routes and policies. */
+void rig_reload(struct rig *rig, const char *yaml);
 /* Moves the clock on, and runs the timers. */
 void rig_advance(struct rig *rig, uint64_t ns);
 
