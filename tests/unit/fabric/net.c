@@ -7,6 +7,7 @@
 
 #define MAX_STEPS 10000
 #define UDP_OFFSET 34
+#define HOST_MAC_KEY "mac: '02:00:00:00:00:02'"
 
 /* Returns the number of switches. */
 static unsigned write_links(GString *yaml, const char *links)
@@ -32,12 +33,20 @@ static void write_switch(GString *yaml, const struct net_spec *spec, unsigned sw
 	g_string_append_printf(yaml, "- name: s%u\n", sw);
 	if (spec->domains != NULL)
 		g_string_append_printf(yaml, "  domain: %c\n", spec->domains[sw]);
+	if (spec->rules != NULL && sw == 1)
+		g_string_append_printf(yaml, "  rules: [%s]\n", spec->rules);
 	g_string_append_printf(yaml,
 	                       "  ports:\n"
 	                       "  - {name: lan, iface: lan}\n"
-	                       "  - {name: ip, iface: ip, address: 198.18.%u.1/24, neighbours:\n"
-	                       "      [{address: 198.18.%u.2, mac: '02:00:00:00:00:02'}]}\n",
-	                       sw, sw);
+	                       "  - {name: ip, iface: ip, address: [198.18.%u.1/24",
+	                       sw);
+	if (spec->ipv6)
+		g_string_append_printf(yaml, ", '2001:db8:%u::1/64'", sw);
+	g_string_append_printf(yaml, "], neighbours: [{address: 198.18.%u.2, " HOST_MAC_KEY "}",
+	                       sw);
+	if (spec->ipv6)
+		g_string_append_printf(yaml, ", {address: '2001:db8:%u::2', " HOST_MAC_KEY "}", sw);
+	g_string_append(yaml, "]}\n");
 	if (spec->trusted && sw == 0)
 		g_string_append(yaml, "  - {name: own, iface: own, address: 198.19.0.1/24, "
 		                      "trusted: true}\n");

@@ -15,6 +15,8 @@ struct net_spec {
 	const char *domains; /* a letter for each switch, or NULL */
 	const char *policies; /* YAML. A middlebox's ports are in1 and out1, or in2 and out2. */
 	const char *exits; /* "03": s0 and s3 have a default route, to their routed hosts */
+	const char *rules; /* YAML, for s1 */
+	bool ipv6; /* each routed host is also 2001:db8:N::2 */
 	bool trusted; /* adds the trusted port `own` to s0 */
 };
 

@@ -273,6 +273,34 @@ static void a_chain_is_passed_once_on_the_way_to_another_exit(void **state)
 	net_free(net);
 }
 
+static void receive_as_checked(struct rig *rig, const char *port, struct frame frame)
+{
+	struct rte_mbuf *mbuf = rig_mbuf(rig, &frame);
+
+	mbuf->ol_flags = RTE_MBUF_F_RX_IP_CKSUM_GOOD;
+	swerve_worker_receive(rig->worker, rig_port(rig, port), &mbuf, 1, rig->now_ns);
+}
+
+/* A NIC cannot have looked behind a repair header. */
+static void a_nic_vouches_only_for_a_plain_packet(void **state)
+{
+	const struct swerve_header_spec spec = {.source = "s0", .destination = "s1"};
+	struct net *net = NET(.links = "0-1");
+	struct rig *rig = net->rigs[1];
+	struct frame frame = net_packet(net, 1, 1, 0);
+
+	receive_as_checked(rig, "l0", rig_add_header(rig, &frame, &spec));
+	rig_expect_ports(rig, "ip");
+	frame.bytes[ETH_HLEN + 10] ^= 1;
+	receive_as_checked(rig, "ip", frame);
+	rig_expect_ports(rig, "ip");
+	rig_receive(rig, "ip", frame);
+	receive_as_checked(rig, "l0", rig_add_header(rig, &frame, &spec));
+	rig_expect_ports(rig, "");
+	assert_int_equal(net_drops(net, DROP_BAD_CHECKSUM), 2);
+	net_free(net);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -290,6 +318,7 @@ int main(void)
 		cmocka_unit_test(a_route_longer_than_the_header_is_continued),
 		cmocka_unit_test(d2r_keeps_to_a_domain_until_it_splits),
 		cmocka_unit_test(a_buffer_with_no_room_for_the_header_is_a_named_drop),
+		cmocka_unit_test(a_nic_vouches_only_for_a_plain_packet),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
