@@ -7,6 +7,8 @@ unit_tests += {
   'forward': files('test_forward.c') + route_support,
   'icmp': files('test_icmp.c') + route_support,
   'discovery': files('test_discovery.c') + route_support,
+  'ecmp': files('test_ecmp.c', 'uplinks.c') + route_support,
+  'route_changes': files('test_changes.c', 'uplinks.c') + route_support,
   'exits': files('test_exits.c') + route_support,
 }
 

@@ -115,12 +115,54 @@ static void a_reader_never_gets_the_mac_of_another(void **state)
 	neighbour_table_free(race.table);
 }
 
+struct contest {
+	struct neighbour_table *table;
+	_Atomic uint64_t now_ms;
+	atomic_bool over;
+};
+
+/* Ages one neighbour without pause, which writes its entry each time. */
+static void *keep_using(void *argument)
+{
+	struct contest *contest = argument;
+
+	while (!contest->over)
+		knows(contest->table, 1, contest->now_ms += NEIGHBOUR_REACHABLE_MS);
+	return NULL;
+}
+
+/* The neighbour speaks at a time that the other thread never reaches, and so must stay known. */
+static void an_update_is_never_lost_to_another_thread(void **state)
+{
+	const uint64_t late_ms = UINT64_C(1) << 50;
+	const struct ip_address address = address_of(1);
+	struct contest contest = {.table = table_for(32)};
+	GThread *other = g_thread_new("other", keep_using, &contest);
+	unsigned lost = 0;
+
+	for (unsigned i = 0; i < 300000 || contest.now_ms < 300000UL * NEIGHBOUR_REACHABLE_MS;
+	     i++) {
+		const struct mac expected = mac_of(1, (uint8_t)i);
+		struct mac mac;
+
+		learn(contest.table, 1, (uint8_t)(i - 1), 0);
+		learn(contest.table, 1, (uint8_t)i, late_ms);
+		lost += neighbour_use(contest.table, &address, late_ms, &mac) != NEIGHBOUR_KNOWN ||
+		        memcmp(&mac, &expected, sizeof(mac)) != 0;
+	}
+	contest.over = true;
+	g_thread_join(other);
+	assert_int_equal(lost, 0);
+	neighbour_table_free(contest.table);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_flood_evicts_no_neighbour_in_use),
 		cmocka_unit_test(neighbours_out_of_use_give_way),
 		cmocka_unit_test(a_reader_never_gets_the_mac_of_another),
+		cmocka_unit_test(an_update_is_never_lost_to_another_thread),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
