@@ -1,7 +1,9 @@
 test_support_sources += files('frame.c', 'reload.c', 'rig.c')
 
 unit_tests += {
+  'actions': files('test_actions.c'),
   'bridge': files('test_bridge.c'),
+  'budgets': files('test_budgets.c', '../sensing/mesh.c'),
   'bursts': files('test_bursts.c'),
   'groups': files('test_groups.c'),
   'parse': files('test_parse.c'),

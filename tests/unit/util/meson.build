@@ -1,1 +1,4 @@
-unit_tests += {'text': files('test_text.c')}
+unit_tests += {
+  'hash_table': files('test_hash_table.c'),
+  'text': files('test_text.c'),
+}
