@@ -9,7 +9,7 @@
 #define STEP_BYTES 3
 #define UDP_BYTES 8
 
-enum step {
+enum move {
 	STEP_RAW = 0, /* the body is the whole frame, after the EtherType and first byte */
 	STEP_UDP = 15, /* the body is a BFD packet from the routed peer */
 	STEP_KINDS, /* the others are messages of that type */
