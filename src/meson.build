@@ -19,6 +19,8 @@ subdir('openflow')
 core_dependencies = [dpdk, glib, yaml]
 core_library = static_library('core', core_sources,
   include_directories: includes,
+  # GCC would gather a packet's fields into a vector, which costs more than the stores it saves.
+  c_args: '-fno-tree-slp-vectorize',
   dependencies: core_dependencies,
   gnu_symbol_visibility: 'hidden',
   pic: true)
@@ -52,9 +54,11 @@ subdir('lab')
 subdir('probe')
 
 system_dependencies = [core, jansson, libbpf, libevent, libm, libmnl, threads]
-# Only programs link it. As PIC it would reach DPDK's per-thread variables through the loader.
+# Only programs link it, so it need not ask the loader for DPDK's per-thread variables.
 system = declare_dependency(
-  link_with: static_library('system', system_sources, dependencies: system_dependencies, pic: false),
+  link_with: static_library('system', system_sources,
+    c_args: '-ftls-model=initial-exec',
+    dependencies: system_dependencies),
   dependencies: system_dependencies)
 
 subdir('cli')
