@@ -36,7 +36,7 @@ static stage_handle destination_of(const struct tables *tables, const struct act
 	case ACTION_OUTPUT:
 		return handle_of(STAGE_TRANSMIT, action->port);
 	case ACTION_OUTPUT_ELSEWHERE:
-		return handle_of(STAGE_TRANSMIT, TRANSMIT_ELSEWHERE | action->port);
+		return handle_of(STAGE_SEND_ELSEWHERE, action->port);
 	case ACTION_OUTPUT_INGRESS:
 		return handle_of(STAGE_SEND_BACK, 0);
 	case ACTION_GROUP:

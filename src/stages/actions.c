@@ -88,6 +88,14 @@ void stage_send_back(struct burst *burst, packet_set packets)
 	}
 }
 
+void stage_send_elsewhere(struct burst *burst, packet_set packets)
+{
+	FOREACH_PACKET (i, packets)
+		if (unlikely(burst->arguments[i] == burst->packets[i].in_port))
+			burst_drop(burst, i, DROP_SAME_PORT);
+	burst_pass(burst, packets, STAGE_TRANSMIT);
+}
+
 void stage_flood(struct burst *burst, packet_set packets)
 {
 	FOREACH_PACKET (i, packets) {

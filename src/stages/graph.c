@@ -43,6 +43,7 @@ static void run_vector_stages(struct graph *graph, struct burst *burst)
 	RUN(STAGE_SELECT, stage_select, graph->tables, graph->bridge->sw);
 	RUN(STAGE_EDIT, stage_edit);
 	RUN(STAGE_SEND_BACK, stage_send_back);
+	RUN(STAGE_SEND_ELSEWHERE, stage_send_elsewhere);
 	RUN(STAGE_NORMAL, stage_normal, graph);
 	RUN(STAGE_BRIDGE, stage_bridge, graph->bridge);
 	RUN(STAGE_IPV4, stage_ipv4, graph->router_ports);

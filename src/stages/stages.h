@@ -44,6 +44,7 @@ void stage_group_all(struct burst *burst, packet_set packets, struct tables_work
 /* actions.c */
 void stage_edit(struct burst *burst, packet_set packets);
 void stage_send_back(struct burst *burst, packet_set packets);
+void stage_send_elsewhere(struct burst *burst, packet_set packets);
 void stage_copy(struct burst *burst, packet_set packets);
 void stage_flood(struct burst *burst, packet_set packets);
 

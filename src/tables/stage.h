@@ -15,6 +15,7 @@ enum stage {
 	STAGE_SELECT, /* a struct group */
 	STAGE_EDIT, /* a struct step */
 	STAGE_SEND_BACK,
+	STAGE_SEND_ELSEWHERE, /* a port, which is skipped if the packet came in by it */
 	STAGE_NORMAL,
 	STAGE_BRIDGE,
 	STAGE_IPV4,
@@ -32,7 +33,7 @@ enum stage {
 	STAGE_DROP, /* an enum drop_reason; DROP_NONE only frees the packet */
 
 	/* The rest send packets or make new ones, so they take turns in the order of arrival. */
-	STAGE_TRANSMIT, /* a port, and perhaps TRANSMIT_ELSEWHERE */
+	STAGE_TRANSMIT, /* a port */
 	STAGE_COPY, /* a struct step */
 	STAGE_GROUP_ALL, /* a struct group */
 	STAGE_FLOOD,
@@ -47,7 +48,6 @@ enum stage {
 	STAGE_COUNT,
 };
 
-#define TRANSMIT_ELSEWHERE 0x10000 /* unless the packet came in by that port */
 #define ICMP_ERROR_MTU_SHIFT 8
 
 /* A stage in the low byte, and its argument above that. */
