@@ -13,6 +13,7 @@
 #include "../check.h"
 #include "header/header.h"
 #include "rig.h"
+#include "stages/alike.h"
 #include "util/clock.h"
 
 #define SWITCHES 5
@@ -400,6 +401,27 @@ static void a_burst_gives_what_its_packets_give(void **state)
 	trial_free(trial);
 }
 
+static void every_vector_path_finds_the_same_packets(void **state)
+{
+	g_autoptr(GRand) random = g_rand_new_with_seed(1);
+
+	for (unsigned round = 0; round < 100; round++) {
+		/* The others differ from it in one half or the other. */
+		static const uintptr_t values[] = {1, 2, UINT64_C(1) << 32 | 1};
+		uintptr_t arguments[BURST];
+		packet_set expected = 0;
+
+		for (size_t i = 0; i < BURST; i++) {
+			arguments[i] = values[g_rand_int(random) % G_N_ELEMENTS(values)];
+			expected |= arguments[i] == 1 ? packet_bit(i) : 0;
+		}
+		for (enum tcam_path path = 0; path < TCAM_PATH_COUNT; path++)
+			if (tcam_path_available(path))
+				assert_int_equal(packets_with_argument_by(path, arguments, 1),
+				                 expected);
+	}
+}
+
 #define WITH(protection) \
 	{ \
 		"a_burst_gives_what_its_packets_give with " protection, \
@@ -409,8 +431,10 @@ static void a_burst_gives_what_its_packets_give(void **state)
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		WITH("none"), WITH("rr"),      WITH("dfs"),       WITH("bfs"),
-		WITH("fcp"),  WITH("d2r-bfs"), WITH("d2r-iddfs"),
+		WITH("none"),      WITH("rr"),
+		WITH("dfs"),       WITH("bfs"),
+		WITH("fcp"),       WITH("d2r-bfs"),
+		WITH("d2r-iddfs"), cmocka_unit_test(every_vector_path_finds_the_same_packets),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
