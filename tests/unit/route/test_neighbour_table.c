@@ -127,7 +127,8 @@ static void *keep_using(void *argument)
 	struct contest *contest = argument;
 
 	while (!contest->over)
-		knows(contest->table, 1, contest->now_ms += NEIGHBOUR_REACHABLE_MS);
+		knows(contest->table, 1,
+		      atomic_fetch_add(&contest->now_ms, NEIGHBOUR_REACHABLE_MS));
 	return NULL;
 }
 
