@@ -28,8 +28,25 @@ static char *scalar_text(const json_t *value)
 	return g_strdup("-");
 }
 
+static char *members_text(const json_t *object)
+{
+	GString *joined = g_string_new(NULL);
+	const char *key;
+	json_t *member;
+
+	json_object_foreach ((json_t *)object, key, member) {
+		g_autofree char *name = text_printable(key);
+		g_autofree char *item = scalar_text(member);
+
+		g_string_append_printf(joined, "%s%s=%s", joined->len > 0 ? ", " : "", name, item);
+	}
+	return g_string_free(joined, FALSE);
+}
+
 static char *cell_text(const json_t *value)
 {
+	if (json_object_size(value) > 0)
+		return members_text(value);
 	if (json_array_size(value) == 0)
 		return scalar_text(value);
 

@@ -118,6 +118,8 @@ def test_a_port_that_takes_nothing_does_not_stall_the_others(sandbox):
         a.send(*frames)
         assert b.receive(len(frames)) == frames
     wait_until(lambda: drops(switch) == {"tx_full": 2000}, "the refusals to be counted")
+    assert [port["drops"] for port in switch.show("ports")] == [{}, {"tx_full": 2000}, {}]
+    assert "tx_full=2000" in switch.ctl("show", "ports").stdout
 
 
 def test_offloads_that_cannot_be_undone_are_named_with_the_cure(sandbox):

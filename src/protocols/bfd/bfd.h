@@ -1,5 +1,5 @@
 /*
- * A switch's BFD sessions. They run on its home worker, which sets a port's bit in sw->silent
+ * A switch's BFD sessions. They run on its main worker, which sets a port's bit in sw->silent
  * while any session of that port is not up.
  */
 #ifndef SWERVE_PROTOCOLS_BFD_BFD_H

@@ -1,4 +1,4 @@
-/* Builds the detector, on the control thread. The home worker keeps its regions up to date. */
+/* Builds the detector, on the control thread. The main worker keeps its regions up to date. */
 #include <glib.h>
 
 #include "protocols/gray/state.h"

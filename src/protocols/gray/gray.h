@@ -31,7 +31,7 @@ typedef unsigned burst_receiver(struct swerve_worker *worker, uint16_t port,
 /* A burst_receiver that counts frames, and passes them to another with lossy links hidden. */
 unsigned gray_receive(struct swerve_worker *worker, uint16_t port, struct rte_mbuf **mbufs,
                       unsigned count, burst_receiver *receive);
-/* At home. Returns when it is next needed. */
+/* For the main worker. Returns when it is next needed. */
 uint64_t gray_tick(struct swerve_worker *worker);
 
 message_handler gray_receive_mark, gray_receive_report;

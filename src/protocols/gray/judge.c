@@ -1,7 +1,7 @@
 /*
  * From counts to verdicts. A loss on the link starts a search. A bucket that loses frames names a
  * suspect if it held one destination, and is split in the next window if it held several. A suspect
- * has a counter of its own, and a verdict takes several windows of that. Runs at home.
+ * has a counter of its own, and a verdict takes several windows of that. For the main worker.
  */
 #include "packet/wire.h"
 #include "protocols/gray/state.h"

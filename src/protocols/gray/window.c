@@ -1,4 +1,4 @@
-/* The sending end of a link: it brackets windows with marks, and probes. Runs at home. */
+/* The sending end of a link: it brackets windows with marks, and probes. For the main worker. */
 #include "protocols/gray/state.h"
 #include "switch/stats.h"
 #include "tables/fabric.h"

@@ -45,7 +45,7 @@ static int set_port(const struct control_target *target, const char *const *word
 const struct control_command control_commands[] = {
 	{"show ports", "Each port's state and counters", "ports",
          COLUMNS("name", "driver", "device", "state", "rx_packets", "tx_packets", "rx_missed",
-                 "device_driver", "speed_mbps", "mtu", "link_source"),
+                 "device_driver", "speed_mbps", "mtu", "link_source", "drops"),
          .show = show_ports},
 	{"show groups", "Each group and its buckets, with counters", "groups",
          COLUMNS("id", "type", "bucket", "watch", "live", "packets", "bytes", "dropped", "actions"),

@@ -71,6 +71,19 @@ static void show_device(json_t *row, struct port *port)
 	set_number(row, "tx_errors", facts.drops.tx_errors);
 }
 
+static json_t *show_port_drops(const struct swerve_switch *sw, unsigned port)
+{
+	json_t *drops = json_object();
+
+	for (enum drop_reason reason = DROP_NONE + 1; reason < DROP_COUNT; reason++) {
+		uint64_t packets = stats_port_drops(sw, port, reason);
+
+		if (packets != 0)
+			set_number(drops, drop_name(reason), packets);
+	}
+	return drops;
+}
+
 void show_port(const struct control_target *target, unsigned index, GString *reply)
 {
 	struct port *port = &target->ports->items[index];
@@ -93,6 +106,7 @@ void show_port(const struct control_target *target, unsigned index, GString *rep
 	set_number(row, "tx_queues", port->tx_queues);
 	json_object_set_new(row, "link_interrupt", json_boolean(port->link_interrupt));
 	show_device(row, port);
+	json_object_set_new(row, "drops", show_port_drops(target->sw, index));
 	show_row(reply, row);
 }
 

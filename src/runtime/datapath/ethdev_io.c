@@ -21,6 +21,10 @@ static void vet_flags(const struct ethdev *ethdev, struct rte_mbuf **mbufs, uint
 {
 	for (uint16_t i = 0; i < count; i++) {
 		struct rte_mbuf *mbuf = mbufs[i];
+
+		if (!(mbuf->ol_flags & CLAIMS))
+			continue;
+
 		uint32_t type = mbuf->packet_type & RTE_PTYPE_TUNNEL_MASK ? 0 : mbuf->packet_type;
 		uint64_t sound = 0;
 
@@ -38,8 +42,7 @@ uint16_t ethdev_receive(struct port *port, uint16_t queue, struct rte_mbuf **mbu
 
 	count = rte_eth_rx_burst(ethdev->id, queue, mbufs, count);
 	unchain_burst(mbufs, count);
-	if (!ethdev->quirks->resets_mbufs)
-		vet_flags(ethdev, mbufs, count);
+	vet_flags(ethdev, mbufs, count);
 	return count;
 }
 

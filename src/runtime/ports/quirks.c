@@ -62,9 +62,9 @@ static const struct quirks table[] = {
 	/* vmxnet3_dev_rxtx_init() fills both rings. */
 	{"net_vmxnet3", VMWARE, IDS(0x07b0), .link = LINK_REGISTER, .second_rx_ring = true},
 	{"net_virtio", .link = LINK_REGISTER},
-	{"net_af_xdp", .link = LINK_KERNEL, .resets_mbufs = true},
-	{"net_null", .link = LINK_REGISTER, .resets_mbufs = true},
-	{"net_pcap", .link = LINK_REGISTER, .resets_mbufs = true},
+	{"net_af_xdp", .link = LINK_KERNEL},
+	{"net_null", .link = LINK_REGISTER},
+	{"net_pcap", .link = LINK_REGISTER},
 };
 
 const struct quirks *quirks_of_driver(const char *driver)

@@ -42,7 +42,6 @@ struct quirks {
 	uint8_t uncounted_tag_bytes; /* what its frame limit lacks for two VLAN tags */
 	uint8_t min_frame_bytes; /* a shorter frame must not reach its transmit queue */
 	bool second_rx_ring; /* it holds two mbufs for each receive descriptor */
-	bool resets_mbufs; /* it reports nothing in ol_flags, and leaves nothing old there */
 };
 
 /* Neither returns NULL: what is not in the table gets the safe defaults. */

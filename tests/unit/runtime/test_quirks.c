@@ -51,7 +51,6 @@ static void test_vfio_without_an_iommu_is_first_told_to_allow_that(void **state)
 static void test_an_unknown_driver_is_not_trusted_to_answer_at_once(void **state)
 {
 	assert_int_equal(quirks_of_driver("net_new")->link, LINK_QUERY);
-	assert_false(quirks_of_driver("net_new")->resets_mbufs);
 	assert_ptr_equal(quirks_of_driver("net_i40e"), quirks_of_pci(0x8086, 0x1572));
 }
 

@@ -1,4 +1,4 @@
-/* FFTD's compiled tables, run by the real pipeline and judged by the oracle. */
+/* FFTD's compiled tables, run by the real data path and judged by the oracle. */
 #include "bed.h"
 #include "compile/fftd/fftd.h"
 #include "model/group_graph.h"
