@@ -23,11 +23,13 @@ from support.process import run as run_command
 STAGES = {
     "Receive (net_pcap)": r"^librte_net_pcap|^libc",
     "Transmit (net_null)": r"^librte_net_null|^librte_mempool|^ld-linux",
-    "Parse": r" (parse_|packet_parse|receive_burst)",
-    "Match rules": r" (swerve_tcam|tcam_|subtable_|classifier_|search_)",
+    "Parse": r" (stage_parse|parse_)",
+    "Match rules": r" (stage_rules|rules_|swerve_tcam|tcam_|subtable_|classifier_|search_)",
+    "Choose a bucket": r" (stage_failover|stage_edit)",
+    "Check IP headers": r" stage_ipv",
     "Look up prefixes": r" lpm_",
-    "Group, count and queue": r" (rules_apply|dispatch|group_|actions_)",
-    "Route, rewrite and queue": r" (burst_ipv|router_|send_run|normal_apply)",
+    "Rewrite for the next hop": r" (stage_route|route_ipv|next_hop_)",
+    "Sort and queue": r" (stage_transmit|compare_|packets_with_|burst_run|io_)",
     "Rewrite (testpmd)": r"^dpdk-testpmd",
     "Polling and the rest": r"",
 }

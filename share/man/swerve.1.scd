@@ -48,6 +48,10 @@ prints a table, or one JSON object with *--json*.
 *ctl capture* _FILE_ [*--port* _NAME_]... [*--count* _N_] [*--seconds* _S_]
 	Writes the frames that ports receive and send as pcapng.
 
+*ctl route* *add*|*delete* _PREFIX_[,_PREFIX_]... _VIA_
+	Changes this switch's static routes until it stops. _VIA_ is an address,
+	_ADDRESS_%_PORT_, or a port.
+
 *ctl announce* _PREFIX_ _PORT_ _VIA_ _AS-PATH-LENGTH_, *ctl withdraw* _PREFIX_ _PORT_
 	Changes a route to another domain.
 

@@ -56,6 +56,9 @@ _/usr/share/doc/swerve/configuration.md_ has every key, default and limit.
 *routes*
 	Each has a *prefix*, and a *via* or a *port*.
 
+*ecmp*
+	Whether its routes for one prefix share flows by hash.
+
 *cores*, *idle*
 	The workers' CPUs, and whether they *poll* or *sleep* without traffic.
 
