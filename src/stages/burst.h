@@ -42,10 +42,12 @@ static ALWAYS_INLINE size_t lowest_packet(packet_set packets)
 }
 
 /* Declares `index`, and runs the loop's body for each packet of a set. */
+/* NOLINTBEGIN(bugprone-macro-parentheses): `index` is being declared */
 #define FOREACH_PACKET(index, set) \
 	for (size_t rest_##index = (set), index; \
 	     rest_##index != 0 && (index = lowest_packet(rest_##index), true); \
 	     rest_##index &= rest_##index - 1)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 /* &burst->packets[index], kept in one register where GCC would work it out anew for each field. */
 static ALWAYS_INLINE struct packet *burst_packet(const struct burst *burst, size_t index)

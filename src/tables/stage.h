@@ -60,7 +60,7 @@ static inline stage_handle handle_of(enum stage stage, uintptr_t argument)
 
 static inline enum stage handle_stage(stage_handle handle)
 {
-	return (uint8_t)handle;
+	return handle & UINT8_MAX;
 }
 
 static inline uintptr_t handle_argument(stage_handle handle)
