@@ -2,6 +2,8 @@
 
 import os
 import re
+import struct
+import time
 
 import pytest
 
@@ -28,7 +30,8 @@ def wait_for_log(switch, text, count=1):
 
 @pytest.mark.parametrize("driver, source", [
     ("net_i40e", "register"), ("net_ice", "query"), ("net_bnxt", "query"), ("net_iavf", "event"),
-    ("net_e1000_igb", "query"), ("net_vmxnet3", "register"), ("net_virtio", "register")])
+    ("net_e1000_igb", "query"), ("net_vmxnet3", "register"), ("net_virtio", "register"),
+    ("net_ixgbe", "query")])
 def test_a_cut_is_seen_without_its_interrupt(sandbox, driver, source):
     rig = StandIns(sandbox, driver)
     switch = rig.start(idle="poll")
@@ -58,7 +61,7 @@ def test_ena_keeps_the_interrupt_that_is_its_only_news_of_the_link(sandbox, sett
     switch.wait_for_port("nic", up=False)
 
 
-@pytest.mark.parametrize("driver", ["net_ice", "net_bnxt", "net_e1000_igb"])
+@pytest.mark.parametrize("driver", ["net_ice", "net_bnxt", "net_e1000_igb", "net_ixgbe"])
 def test_firmware_that_hangs_delays_no_other_ports_link(sandbox, driver):
     rig = StandIns(sandbox, driver)
     switch = rig.start()
@@ -122,6 +125,41 @@ def test_a_parents_reset_is_noticed_by_the_link_alone(sandbox, driver):
     check_path(rig, "in", "nic")
 
 
+def test_a_queue_that_has_stopped_is_noticed_long_before_it_is_full(sandbox):
+    rig = StandIns(sandbox, "net_i40e")
+    switch = rig.start()
+    rig.nic.set("reset")
+    wait_until(lambda: rig.wires["in"].send(udp_frame()) or time.sleep(0.1)
+               or "has stopped sending" in switch.process.output(), "the fault")
+    assert "tx_full" not in drops(switch)
+
+
+def test_short_bursts_of_a_backlog_vouch_for_a_bfd_peer(sandbox):
+    """The peer's packets are lost in the full queue, which hands over 32 frames at a time."""
+    rig = StandIns(sandbox, "net_ixgbe")
+    switch = rig.run(one_switch([{
+        "name": "nic", "pci": "0000:01:00.0", "mac": MAC, "address": "198.18.0.2/24",
+        "neighbours": [{"address": "198.18.0.1", "mac": "02:00:00:00:00:01"}],
+        "bfd": {"peer": "198.18.0.1"}}]))
+
+    def tell(state, yours):
+        """RFC 5880, 4.1. The switch gives up after 2 x 500 ms."""
+        packet = struct.pack("!4B5I", 1 << 5, state << 6, 2, 24, 7, yours, 500_000, 500_000, 0)
+        rig.wires["nic"].send(udp_frame(sport=49152, dport=3784, ttl=255, payload=packet))
+
+    down, init = 1, 2
+    tell(down, 0)
+    answer = wait_until(lambda: [frame for frame in rig.wires["nic"].drain()
+                                 if frame[36:38] == struct.pack("!H", 3784)], "a BFD packet")[0]
+    wait_until(lambda: tell(init, *struct.unpack_from("!I", answer, 46))
+               or switch.show("bfd")[0]["state"] == "up", "the session")
+    rig.nic.set("flooded")
+    time.sleep(2)
+    assert switch.show("bfd")[0]["state"] == "up"
+    rig.nic.clear("flooded")
+    wait_until(lambda: switch.show("bfd")[0]["state"] == "down", "the silence to be noticed")
+
+
 def test_a_switch_stops_while_its_device_is_away(sandbox):
     rig = StandIns(sandbox, "net_iavf")
     switch = rig.start()
@@ -143,7 +181,7 @@ def test_bnxt_is_dead_while_its_driver_resets_the_firmware(sandbox):
 
 
 @pytest.mark.parametrize("driver, length", [("net_i40e", 14), ("net_ice", 16), ("net_iavf", 15),
-                                            ("net_bnxt", 51)])
+                                            ("net_bnxt", 51), ("net_e1000_igb", 16), ("mlx5_pci", 18)])
 def test_a_frame_that_would_hang_the_queue_is_padded(sandbox, driver, length):
     rig = StandIns(sandbox, driver)
     rig.start()
@@ -161,11 +199,11 @@ def test_a_frame_that_is_too_long_for_the_device_is_kept_from_it(sandbox):
 
 
 @pytest.mark.parametrize("driver", ["net_iavf", "net_ixgbe_vf", "net_e1000_igb_vf"])
-@pytest.mark.parametrize("destination", [MAC, "33:33:ff:00:00:02"])
-def test_a_virtual_function_receives_the_ports_address_and_multicast(sandbox, driver, destination):
+def test_a_virtual_function_receives_the_ports_address_and_its_groups(sandbox, driver):
     rig = StandIns(sandbox, driver)
-    rig.start(mac=MAC)
-    check_path(rig, "nic", "in", udp_frame(dst_mac=destination))
+    rig.start(mac=MAC, address="2001:db8::12:3456/64")
+    for destination in (MAC, "33:33:00:00:00:01", "33:33:ff:00:00:02", "33:33:ff:12:34:56"):
+        check_path(rig, "nic", "in", udp_frame(dst_mac=destination))
 
 
 @pytest.mark.parametrize("driver", ["net_ena", "net_iavf"])
@@ -206,10 +244,11 @@ def test_a_port_is_found_by_its_device(sandbox, driver, vendor, device, module):
     check_path(rig, "in", "nic")
 
 
-@pytest.mark.parametrize("device", ["0x1572", "0x154c"])
-def test_a_device_is_not_sent_to_a_module_that_cannot_bind_it(sandbox, device):
+@pytest.mark.parametrize("vendor, device", [("0x8086", "0x1572"), ("0x8086", "0x154c"),
+                                            ("0x1d0f", "0xec20")])
+def test_a_device_is_not_sent_to_a_module_that_cannot_bind_it(sandbox, vendor, device):
     rig = StandIns(sandbox, "net_i40e")
-    rig.nic.identify("0x8086", device)
+    rig.nic.identify(vendor, device)
     rig.nic.bind("i40e")
     assert re.search("no IOMMU.*--bind (igb_uio|vfio-pci) 0000:01:00.0", rig.refusal().stderr)
 
@@ -236,9 +275,9 @@ def test_show_ports_describes_the_device_and_keeps_its_drops_over_a_reset(sandbo
     assert switch.port("nic")["rx_missed"] == 2
     assert switch.port("in")["device_mtu"] == 16000
     table = switch.ctl("show", "ports").stdout
-    assert re.search(r"DEVICE DRIVER +SPEED MBPS +MTU +LINK SOURCE\n", table)
-    assert re.search(r"^nic .* net_iavf +25000 +1500 +event$", table, re.M)
-    assert re.search(r"^in .* veth +10000 +1500 +kernel$", table, re.M)
+    assert re.search(r"DEVICE DRIVER +SPEED MBPS +MTU +LINK SOURCE +DROPS\n", table)
+    assert re.search(r"^nic .* net_iavf +25000 +1500 +event +-$", table, re.M)
+    assert re.search(r"^in .* veth +10000 +1500 +kernel +-$", table, re.M)
 
 
 @pytest.mark.parametrize("driver", ["af_packet", "af_xdp"])

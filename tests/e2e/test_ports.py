@@ -61,17 +61,25 @@ def test_a_second_switch_on_an_interface_warns_until_the_first_is_gone(sandbox):
     assert warned_of(net.start()) == ["p2"]
 
 
-def test_an_interface_that_is_made_again_is_taken_up(sandbox):
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_an_interface_that_is_made_again_is_taken_up(sandbox, driver):
     net = Wired(sandbox, "p1", "p2")
-    switch = Switch(net.inside, one_switch(net.ports(hold_down_ms=0), rules=patch("p1", "p2")))
-    net.inside.ip("link delete p2")
-    switch.wait_for_port("p2", up=False)
-    sandbox.veth(net.inside, "p2", net.outside, "p2")
-    switch.wait_for_port("p2", up=True)
+    switch = Switch(net.inside, one_switch(net.ports(driver=driver, hold_down_ms=0, mtu=1600),
+                                           rules=patch("p1", "p2")))
+    a = net.wire("p1")
+    # More often than DPDK's memory would last, if each time cost a pool.
+    for _ in range(4):
+        net.inside.ip("link delete p2")
+        switch.wait_for_port("p2", up=False)
+        sandbox.veth(net.inside, "p2", net.outside, "p2")
+        switch.wait_for_port("p2", up=True)
+        assert "mtu 1600" in net.inside.run("ip", "link", "show", "p2").stdout
 
-    a, b = net.wire("p1"), net.wire("p2")
-    b.send(udp_frame())
-    assert a.receive() == [udp_frame()]
+        b = net.wire("p2")
+        for sender, receiver in ((b, a), (a, b)):
+            sender.send(udp_frame())
+            assert receiver.receive() == [udp_frame()]
+    assert switch.process.stop() == 0
 
 
 @pytest.mark.parametrize("driver", DRIVERS)

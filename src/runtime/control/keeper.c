@@ -4,10 +4,12 @@
 #include <string.h>
 #include <sys/prctl.h>
 
+#include <rte_mempool.h>
 #include <rte_timer.h>
 
 #include "runtime/log.h"
 #include "runtime/ports/ethdev.h"
+#include "runtime/ports/memory.h"
 
 #define MS G_TIME_SPAN_MILLISECOND
 #define QUERY_GAP_US (1 * MS)
@@ -60,6 +62,21 @@ static void log_if_new(const struct swerve_error *error, struct swerve_error *lo
 	*logged = *error;
 }
 
+/* Other ports may still hold some of a pool's mbufs, and a worker may be putting the last back. */
+static int renew_pool(const struct keeper *keeper, struct swerve_error *error)
+{
+	struct port *port = keeper->port;
+
+	if (port->kept_mbufs == 0)
+		return 0;
+
+	const bool is_idle =
+		port->pool == NULL || rte_mempool_in_use_count(port->pool) == port->kept_mbufs;
+
+	datapath_synchronize(keeper->datapath);
+	return memory_renew_pool(port, is_idle, error);
+}
+
 /* Returns false if the switch stops first. */
 static bool attach_again(struct keeper *keeper, const struct port_driver *driver)
 {
@@ -74,7 +91,7 @@ static bool attach_again(struct keeper *keeper, const struct port_driver *driver
 				return false;
 		}
 		port->fault = NULL;
-		if (driver->open(port, &error) == 0)
+		if (renew_pool(keeper, &error) == 0 && driver->open(port, &error) == 0)
 			return true;
 		log_if_new(&error, &logged);
 		port->fault = "did not start";

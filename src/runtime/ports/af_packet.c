@@ -92,6 +92,8 @@ static void af_packet_close(struct port *port)
 {
 	struct packet_socket *sock = port->state;
 
+	if (port->iface->attaching)
+		pthread_join(port->iface->attacher, NULL);
 	if (sock->ring != NULL)
 		munmap(sock->ring, RING_BYTES);
 	g_free(sock->long_frame);
@@ -103,18 +105,39 @@ static int af_packet_wake_fd(struct port *port, uint16_t queue G_GNUC_UNUSED)
 	return port->iface->fd;
 }
 
+/* This waits for the rtnl lock, so it has a thread. The interface is that thread's meanwhile. */
+static void *attach_again(void *context)
+{
+	struct port *port = context;
+
+	if (attach(port->iface) < 0) {
+		iface_follow(port->iface, 0);
+		return NULL;
+	}
+	iface_mark(port);
+	iface_fit_mtu(port);
+	return NULL;
+}
+
 /* An interface that was deleted and made again is taken up under its name. */
 static bool af_packet_carrier(struct port *port)
 {
 	struct iface *iface = port->iface;
+
+	if (iface->attaching && pthread_tryjoin_np(iface->attacher, NULL) != 0)
+		return false;
+	iface->attaching = false;
+
 	int index = iface_current_index(iface);
 
-	if (index != iface->index) {
-		iface_follow(iface, index);
-		if (index != 0 && attach(iface) < 0)
-			iface_follow(iface, 0);
-	}
-	return iface->index != 0 && iface_carrier(iface);
+	if (index == iface->index)
+		return index != 0 && iface_carrier(iface);
+	iface_follow(iface, index);
+	iface->attaching =
+		index != 0 && pthread_create(&iface->attacher, NULL, attach_again, port) == 0;
+	if (!iface->attaching)
+		iface_follow(iface, 0);
+	return false;
 }
 
 static uint64_t af_packet_missed(struct port *port)

@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include <glib.h>
+#include <rte_mempool.h>
 
 #include "runtime/ports/devargs.h"
 #include "runtime/ports/ethdev.h"
@@ -161,11 +162,26 @@ static int bind_packet_socket(const struct iface *iface)
 	return bind(iface->fd, (struct sockaddr *)&address, sizeof(address));
 }
 
+static int start_sockets(struct port *port, struct swerve_error *error)
+{
+	/* Several keepers may be at this, and each must know which sockets are its own. */
+	static GMutex starting;
+
+	g_mutex_lock(&starting);
+
+	g_autoptr(GArray) before = list_sockets();
+	int result = start_device(port, error);
+
+	port->kept_mbufs = rte_mempool_in_use_count(port->pool);
+	if (result == 0)
+		find_sockets(port, before);
+	g_mutex_unlock(&starting);
+	return result;
+}
+
 static int af_xdp_open(struct port *port, struct swerve_error *error)
 {
-	g_autoptr(GArray) before = list_sockets();
-
-	if (start_device(port, error) < 0 || xdp_program_activate(port, error) < 0)
+	if (start_sockets(port, error) < 0 || xdp_program_activate(port, error) < 0)
 		return -1;
 	if (iface_set_promiscuous(port->iface) < 0)
 		return port_error(port, error, "cannot make '%s' promiscuous: %s", port->device,
@@ -173,7 +189,6 @@ static int af_xdp_open(struct port *port, struct swerve_error *error)
 	if (bind_packet_socket(port->iface) < 0)
 		return port_error(port, error, "cannot set up a packet socket on '%s': %s",
 		                  port->device, g_strerror(errno));
-	find_sockets(port, before);
 
 	struct ethdev *ethdev = port->state;
 
@@ -186,10 +201,37 @@ static int af_xdp_wake_fd(struct port *port, uint16_t queue)
 	return ((const struct ethdev *)port->state)->sockets[queue];
 }
 
-/* The sockets die with their interface, so a new one of the same name does not count. */
+/* The sockets die with their interface. The lock keeps that from the keeper while it is read. */
 static bool af_xdp_carrier(struct port *port)
 {
-	return iface_current_index(port->iface) == port->iface->index && iface_carrier(port->iface);
+	struct ethdev *ethdev = port->state;
+
+	if (pthread_mutex_trylock(&ethdev->lock) != 0)
+		return ethdev->up;
+	if (ethdev->started && port->fault == NULL &&
+	    iface_current_index(port->iface) != port->iface->index)
+		port_report_fault(port, FAULT_REMOVED);
+	ethdev->up = ethdev->started && port->fault == NULL && iface_carrier(port->iface);
+	pthread_mutex_unlock(&ethdev->lock);
+	return ethdev->up;
+}
+
+static int af_xdp_await(struct port *port, struct swerve_error *error)
+{
+	unsigned combined, separate;
+
+	iface_follow(port->iface, 0);
+	iface_follow(port->iface, iface_current_index(port->iface));
+	if (port->iface->index == 0)
+		return port_error(port, error, "waiting for an interface named '%s'", port->device);
+	/* The workers have shared out the queues that it had at first. */
+	iface_rx_queues(port->iface, &combined, &separate);
+	if (MAX(combined, 1) != port->rx_queues || separate > (combined == 0))
+		return fail_queues(port, "has other queues than before", "combined",
+		                   port->rx_queues, error);
+	iface_mark(port);
+	iface_fit_mtu(port);
+	return 0;
 }
 
 static void af_xdp_describe(struct port *port, struct port_facts *facts)
@@ -205,6 +247,8 @@ const struct port_driver af_xdp_driver = {
 	.prepare = af_xdp_prepare,
 	.open = af_xdp_open,
 	.close = ethdev_close,
+	.detach = ethdev_detach,
+	.await = af_xdp_await,
 	.receive = af_xdp_receive,
 	.transmit = af_xdp_transmit,
 	.wake_fd = af_xdp_wake_fd,

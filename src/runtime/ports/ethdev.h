@@ -38,13 +38,16 @@ struct ethdev {
 
 	/* The keeper's: how many checks in a row have found each fault. */
 	uint8_t stuck_checks[MAX_QUEUES];
+	uint8_t unsent_checks;
 	uint8_t unanswered_checks;
+	uint64_t sent_at_check;
 
 	/* Held over every call to a started device. The link monitor only ever tries it. */
 	pthread_mutex_t lock;
 	atomic_bool started;
 	struct rte_device *device; /* NULL while detached */
 	struct iface *twin; /* the kernel interface that shares the device, or NULL */
+	uint64_t sent; /* as the device last counted */
 	struct device_drops earlier_drops; /* before the device was last attached */
 	struct device_drops drops; /* with those */
 };

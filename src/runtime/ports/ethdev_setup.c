@@ -115,6 +115,9 @@ static int choose_queues(struct port *port, const struct rte_eth_dev_info *info,
 	if (!spreads && port->spec->kind == PORT_PCI && asked == 0)
 		queues = 1;
 	port->rx_queues = MIN(queues, info->max_rx_queues);
+	if (asked == 0)
+		port->rx_queues = quirks_rx_queues(((const struct ethdev *)port->state)->quirks,
+		                                   port->rx_queues);
 	if (spreads)
 		queues = MIN(port->environment->workers, MAX_QUEUES);
 	port->tx_queues = MIN(queues, info->max_tx_queues);
@@ -245,16 +248,48 @@ static int add_address(const struct port *port, struct swerve_error *error)
 	                  port->device, text);
 }
 
+/* The groups of neighbour discovery (RFC 4291, 2.7.1), for a NIC that may filter multicast. */
+static void join_groups(const struct port *port)
+{
+	const struct port_spec *spec = port->spec;
+	g_autofree struct rte_ether_addr *groups =
+		g_new(struct rte_ether_addr, spec->address_count + 2);
+	/* The link-local address ends as the MAC does. */
+	const uint8_t *end = &spec->mac.bytes[3];
+	uint32_t count = 0;
+
+	groups[count++] = (struct rte_ether_addr){{0x33, 0x33, 0, 0, 0, 1}};
+	groups[count++] = (struct rte_ether_addr){{0x33, 0x33, 0xff, end[0], end[1], end[2]}};
+	for (uint32_t i = 0; i < spec->address_count; i++) {
+		end = &spec->addresses[i].address.bytes[13];
+
+		const struct rte_ether_addr group = {{0x33, 0x33, 0xff, end[0], end[1], end[2]}};
+		uint32_t same = 0;
+
+		while (same < count && !rte_is_same_ether_addr(&group, &groups[same]))
+			same++;
+		if (spec->addresses[i].address.family == IP_V6 && same == count)
+			groups[count++] = group;
+	}
+
+	int result = rte_eth_dev_set_mc_addr_list(((const struct ethdev *)port->state)->id, groups,
+	                                          count);
+
+	if (result != 0 && result != -ENOTSUP)
+		log_warning("port %s: %s refuses the multicast addresses that IPv6 needs: %s",
+		            spec->name, port->device, rte_strerror(abs(result)));
+}
+
 static int open_filters(const struct port *port, struct swerve_error *error)
 {
 	const struct ethdev *ethdev = port->state;
 
-	/* Promiscuous mode may cover unicast alone. It comes last, as a driver may keep one mode.
-	 */
-	rte_eth_allmulticast_enable(ethdev->id);
-
+	/* Promiscuous mode may cover unicast alone. It is last, as a driver may keep one mode. */
+	const bool all_multicast = rte_eth_allmulticast_enable(ethdev->id) == 0;
 	int result = rte_eth_promiscuous_enable(ethdev->id);
 
+	if (port->spec->kind == PORT_PCI && (!all_multicast || ethdev->quirks->feigns_promiscuous))
+		join_groups(port);
 	if (port->spec->kind != PORT_PCI || (result == 0 && !ethdev->quirks->feigns_promiscuous))
 		return 0;
 	if (result != 0)

@@ -73,6 +73,7 @@ void ethdev_unwatch(struct port *port)
 	g_clear_pointer(&ethdev->twin, iface_release);
 	pthread_mutex_unlock(&ethdev->lock);
 	memset(ethdev->stuck_checks, 0, sizeof(ethdev->stuck_checks));
+	ethdev->unsent_checks = 0;
 	ethdev->unanswered_checks = 0;
 }
 
@@ -149,6 +150,7 @@ static bool read_drops(const struct port *port)
 	ethdev->drops.rx_errors = earlier->rx_errors + stats.ierrors;
 	ethdev->drops.rx_no_buffer = earlier->rx_no_buffer + stats.rx_nombuf;
 	ethdev->drops.tx_errors = earlier->tx_errors + stats.oerrors;
+	ethdev->sent = stats.opackets;
 	return true;
 }
 
@@ -162,26 +164,34 @@ static bool count_check(uint8_t *in_a_row, bool failed)
 void ethdev_check(struct port *port)
 {
 	struct ethdev *ethdev = port->state;
+	bool took_any = false;
 
 	for (unsigned queue = 0; queue < port->tx_queues; queue++) {
 		bool refused = atomic_exchange(&ethdev->tx_watches[queue].refused, false);
 		bool moved = atomic_exchange(&ethdev->tx_watches[queue].moved, false);
 
+		took_any |= moved;
 		/* BFD, which may be all that is sent, leaves some checks with nothing to see. */
 		if ((refused || moved || !ethdev->up) &&
 		    count_check(&ethdev->stuck_checks[queue],
 		                !moved && ethdev->up && is_usable(port)))
 			port_report_fault(port, "has stopped sending");
 	}
-	if (!ethdev->quirks->needs_nudge)
+	if (!ethdev->quirks->needs_nudge && !ethdev->quirks->counts_sent)
 		return;
 	pthread_mutex_lock(&ethdev->lock);
 
-	bool answered = read_drops(port);
+	const bool answered = read_drops(port);
+	const bool sent_any = ethdev->sent != ethdev->sent_at_check;
 
+	ethdev->sent_at_check = ethdev->sent;
 	pthread_mutex_unlock(&ethdev->lock);
 	if (count_check(&ethdev->unanswered_checks, !answered))
 		port_report_fault(port, "has stopped answering");
+	/* At BFD's pace, a dead queue would take a quarter of an hour to fill. */
+	if (ethdev->quirks->counts_sent && (took_any || sent_any || !ethdev->up) &&
+	    count_check(&ethdev->unsent_checks, !sent_any && ethdev->up && is_usable(port)))
+		port_report_fault(port, "has stopped sending");
 }
 
 /* The keeper may be waiting for a device that hangs. The last figures then stand. */

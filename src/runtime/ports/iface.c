@@ -115,6 +115,8 @@ int iface_check_unmarked(const struct iface *iface)
 
 void iface_mark(const struct port *port)
 {
+	if (port->iface->mark >= 0)
+		close(port->iface->mark);
 	port->iface->mark = take_mark(port->iface);
 	if (port->iface->mark < 0 && errno == EADDRINUSE)
 		log_warning("port %s: another swerve has %s too, so frames may be forwarded twice: "

@@ -1,6 +1,6 @@
 /*
  * The kernel interface under an af_packet or af_xdp port. The control thread claims and releases
- * it; in between it is the link monitor's.
+ * it; in between it is the link monitor's, but while another thread takes up its successor.
  */
 #ifndef SWERVE_RUNTIME_PORTS_IFACE_H
 #define SWERVE_RUNTIME_PORTS_IFACE_H
@@ -19,6 +19,8 @@ struct iface {
 	int interfaces; /* this namespace's class/net in sysfs, or -1 */
 	bool by_alias; /* `name` is one of its alternative names, which sysfs does not list */
 	struct carrier carrier;
+	bool attaching; /* of an af_packet port: `attacher` is taking up a new interface */
+	pthread_t attacher;
 };
 
 /* Sets port->iface, if the interface exists and we have the privilege. */

@@ -3,6 +3,8 @@
 #include <linux/bpf.h>
 #include <string.h>
 
+#include <rte_mempool.h>
+
 #include "runtime/ports/pool.h"
 
 /* For control messages that wait for the main worker. */
@@ -123,8 +125,25 @@ int memory_create_pools(struct ports *ports, struct swerve_error *error)
 	ports->environment.uniform_mbufs = plan.count == 1;
 	for (unsigned i = 0; i < ports->count; i++) {
 		ports->items[i].pool = pools[plan.pool_of[i]];
+		ports->items[i].pool_mbufs = plan.pools[plan.pool_of[i]].mbufs;
 		ports->environment.uniform_mbufs &= !may_lend_buffers(&ports->items[i]);
 	}
+	return 0;
+}
+
+int memory_renew_pool(struct port *port, bool is_idle, struct swerve_error *error)
+{
+	static atomic_uint serial;
+	g_autofree char *name = g_strdup_printf("renewed%u", serial++);
+
+	if (is_idle)
+		rte_mempool_free(port->pool);
+	port->pool = pool_create(name, port->pool_mbufs,
+	                         port->environment->frame_bytes + XDP_PACKET_HEADROOM, port->node,
+	                         true, error);
+	if (port->pool == NULL)
+		return port_error(port, error, "%s", error->message);
+	port->kept_mbufs = 0;
 	return 0;
 }
 

@@ -1,4 +1,4 @@
-/* Pools of mbufs. The control thread makes them, and they last until DPDK stops. */
+/* Pools of mbufs. They last until DPDK stops, but for memory_renew_pool(). */
 #ifndef SWERVE_RUNTIME_PORTS_POOL_H
 #define SWERVE_RUNTIME_PORTS_POOL_H
 

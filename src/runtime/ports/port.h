@@ -67,10 +67,12 @@ struct port {
 	struct iface *iface; /* its kernel interface, or NULL */
 
 	struct rte_mempool *pool; /* that it receives into */
+	uint32_t pool_mbufs;
 
 	/* open() sets these. */
 	uint16_t rx_queues;
 	uint16_t tx_queues;
+	uint32_t kept_mbufs; /* of its own pool: the device never gives these back */
 	bool tx_queues_vary; /* if so, only the first usable_tx_queues may be used */
 	_Atomic uint16_t usable_tx_queues;
 	bool link_interrupt; /* its ethdev's is on */

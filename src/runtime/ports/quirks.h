@@ -30,23 +30,28 @@ struct quirks {
 	uint16_t vendor;
 	const uint16_t *devices; /* ends with 0 */
 	const char *kernel_driver; /* DPDK shares the device with it, so it must stay bound */
-	bool no_generic_uio; /* it lacks the legacy interrupt that uio_pci_generic needs */
+	bool no_generic_uio; /* the legacy interrupt of uio_pci_generic does not serve it */
 
 	enum link_source link;
 	uint16_t query_gap_ms; /* if its events come too, a query need only catch a lost one */
 	bool needs_nudge; /* a message whose interrupt was lost is read with the next answer */
 	bool resets_with_link; /* a lost link may be the only sign that its parent was reset */
 	bool starts_without_parent; /* and then has a link, and passes nothing */
+	bool counts_sent; /* opackets is the device's own count, so it stops when the queue does */
 
 	bool feigns_promiscuous; /* its host may grant the mode and still filter by address */
 	uint8_t uncounted_tag_bytes; /* what its frame limit lacks for two VLAN tags */
 	uint8_t min_frame_bytes; /* a shorter frame must not reach its transmit queue */
 	bool second_rx_ring; /* it holds two mbufs for each receive descriptor */
+	bool queues_in_powers_of_2;
 };
 
 /* Neither returns NULL: what is not in the table gets the safe defaults. */
 const struct quirks *quirks_of_driver(const char *driver);
 const struct quirks *quirks_of_pci(uint16_t vendor, uint16_t device);
+
+/* The most receive queues that it takes, up to `wanted`. */
+uint16_t quirks_rx_queues(const struct quirks *quirks, uint16_t wanted);
 
 /* How this machine can keep a device from writing to any memory. */
 enum isolation {

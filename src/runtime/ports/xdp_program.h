@@ -1,6 +1,6 @@
 /*
  * The XDP program on an af_xdp port's interface: xdp_filter.bpf.c. DPDK's driver attaches it as
- * the port starts and detaches it as the port closes. For the control thread only.
+ * the port starts and detaches it as the port closes. For whoever opens the port.
  */
 #ifndef SWERVE_RUNTIME_PORTS_XDP_PROGRAM_H
 #define SWERVE_RUNTIME_PORTS_XDP_PROGRAM_H

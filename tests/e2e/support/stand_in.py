@@ -67,10 +67,13 @@ class StandIns:
                           rules=[{"match": {"in_port": "in"}, "actions": [{"group": 1}]},
                                  {"match": {"in_port": "nic"}, "actions": [{"output": "in"}]}])
 
+    def run(self, config: Mapping[str, Any]) -> Switch:
+        return Switch(self._inside, config, *EAL)
+
     def start(self, *more_ports: Any, idle: str = "sleep", **port: Any) -> Switch:
         config = self._config(port, list(more_ports))
         config["switches"][0]["idle"] = idle
-        switch = Switch(self._inside, config, *EAL)
+        switch = self.run(config)
         switch.wait_for_port("nic", up=True)
         return switch
 

@@ -54,9 +54,20 @@ static void test_an_unknown_driver_is_not_trusted_to_answer_at_once(void **state
 	assert_ptr_equal(quirks_of_driver("net_i40e"), quirks_of_pci(0x8086, 0x1572));
 }
 
+static void test_vmxnet3_gets_its_queues_in_a_power_of_two(void **state)
+{
+	static const uint16_t given[] = {1, 2, 2, 4, 4, 4, 4, 8};
+
+	for (size_t i = 0; i < G_N_ELEMENTS(given); i++)
+		assert_int_equal(quirks_rx_queues(quirks_of_driver("net_vmxnet3"), i + 1),
+		                 given[i]);
+	assert_int_equal(quirks_rx_queues(quirks_of_driver("net_ice"), 3), 3);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(test_vmxnet3_gets_its_queues_in_a_power_of_two),
 		cmocka_unit_test(test_each_device_is_advised_a_module_that_can_bind_it),
 		cmocka_unit_test(test_vfio_without_an_iommu_is_first_told_to_allow_that),
 		cmocka_unit_test(test_an_unknown_driver_is_not_trusted_to_answer_at_once),

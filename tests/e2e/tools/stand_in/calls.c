@@ -30,7 +30,9 @@ int rte_dev_probe(const char *devargs)
 	device->promiscuous = device->all_multicast = false;
 	device->was_reset = device_has(device, "hung");
 	device->stuck = false;
-	device->too_long = 0;
+	device->too_long = device->sent = 0;
+	device->unsent = 0;
+	device->group_count = 0;
 	device->probed = true;
 	rte_timer_subsystem_init();
 	rte_timer_init(&device->watchdog);
@@ -248,11 +250,11 @@ int rte_eth_stats_get(uint16_t port_id, struct rte_eth_stats *stats)
 	struct device *device = &devices[port_id];
 
 	device->asked_for_link = false;
-	if (device->was_reset)
+	if (device->was_reset && device->model->reset != RESET_SILENT)
 		return -EIO;
 	if (device->model->link == MESSAGE && device->model->always_calls_back)
 		device_notice_link(device);
-	*stats = (struct rte_eth_stats){.ierrors = device->too_long};
+	*stats = (struct rte_eth_stats){.ierrors = device->too_long, .opackets = device->sent};
 	return 0;
 }
 
@@ -275,8 +277,26 @@ int rte_eth_promiscuous_enable(uint16_t port_id)
 
 int rte_eth_allmulticast_enable(uint16_t port_id)
 {
-	devices[port_id].all_multicast = !devices[port_id].model->fixed_address;
-	return devices[port_id].all_multicast ? 0 : -ENOTSUP;
+	const struct model *model = devices[port_id].model;
+
+	if (model->fixed_address)
+		return -ENOTSUP;
+	devices[port_id].all_multicast = model->promiscuous != PROMISCUOUS_FEIGNED;
+	return 0;
+}
+
+int rte_eth_dev_set_mc_addr_list(uint16_t port_id, struct rte_ether_addr *mc_addr_set,
+                                 uint32_t nb_mc_addr)
+{
+	struct device *device = &devices[port_id];
+
+	if (device->model->fixed_address)
+		return -ENOTSUP;
+	if (nb_mc_addr > MAX_GROUPS)
+		return -EINVAL;
+	memcpy(device->groups, mc_addr_set, nb_mc_addr * sizeof(*mc_addr_set));
+	device->group_count = nb_mc_addr;
+	return 0;
 }
 
 int rte_eth_macaddr_get(uint16_t port_id, struct rte_ether_addr *mac_addr)

@@ -13,6 +13,7 @@
 
 #define VECTOR_BURST 32 /* ixgbe_rxtx_vec_sse.c 376 */
 #define TAG_BYTES 8
+#define RING_FRAMES 1024
 
 struct device devices[MAX_DEVICES];
 
@@ -71,6 +72,7 @@ static void *interrupt(void *context)
 		bool cut = device_has(device, "cut");
 		bool recovering = device_has(device, "recovering");
 
+		device->flooded = device_has(device, "flooded");
 		if (!device->started)
 			continue;
 		if (atomic_exchange(&device->was_cut, cut) != cut && !device_has(device, "deaf"))
@@ -120,6 +122,9 @@ static bool accepts(struct device *device, const struct rte_ether_addr *to, size
 	}
 	if (device->promiscuous || rte_is_broadcast_ether_addr(to))
 		return true;
+	for (uint32_t i = 0; i < device->group_count; i++)
+		if (rte_is_same_ether_addr(to, &device->groups[i]))
+			return true;
 	if (rte_is_multicast_ether_addr(to))
 		return device->all_multicast;
 	return rte_is_same_ether_addr(to, &device->addresses[0]) ||
@@ -131,6 +136,12 @@ uint16_t device_receive(void *queue, struct rte_mbuf **mbufs, uint16_t count)
 	struct device *device = queue;
 	uint16_t received = 0;
 
+	if (device->flooded && rte_pktmbuf_alloc_bulk(device->pool, mbufs, VECTOR_BURST) == 0) {
+		for (unsigned i = 0; i < VECTOR_BURST; i++)
+			memset(rte_pktmbuf_append(mbufs[i], RTE_ETHER_MIN_LEN), 2,
+			       RTE_ETHER_MIN_LEN);
+		return VECTOR_BURST;
+	}
 	while (received < RTE_MIN(count, VECTOR_BURST)) {
 		struct rte_mbuf *mbuf = rte_pktmbuf_alloc(device->pool);
 		void *frame = rte_pktmbuf_mtod(mbuf, void *);
@@ -152,15 +163,19 @@ uint16_t device_transmit(void *queue, struct rte_mbuf **mbufs, uint16_t count)
 {
 	struct device *device = queue;
 
-	if (device->stuck)
-		return 0;
+	if (device->stuck) {
+		count = RTE_MIN(count, RING_FRAMES - device->unsent);
+		device->unsent += count;
+	}
 	for (uint16_t i = 0; i < count; i++) {
 		uint16_t length = mbufs[i]->data_len;
 
 		if (length < device->model->min_frame_bytes || length > MAX_FRAME_BYTES)
 			device->stuck = true;
-		if (!device->stuck && passes_frames(device))
-			send(device->wire, rte_pktmbuf_mtod(mbufs[i], void *), length, 0);
+		if (device->stuck || !passes_frames(device))
+			continue;
+		send(device->wire, rte_pktmbuf_mtod(mbufs[i], void *), length, 0);
+		device->sent++;
 	}
 	rte_pktmbuf_free_bulk(mbufs, count);
 	return count;

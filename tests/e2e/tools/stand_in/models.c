@@ -14,12 +14,15 @@ static const struct model models[] = {
 	/*
          * iavf_ethdev.c 1251 repeats the last message, which iavf_vchnl.c 509 reads along with any
          * answer. Line 464 raises the reset and leaves the link up. iavf_ethdev.c 1266 asks for
-         * unicast alone, which Linux's i40e only pretends to give. iavf_rxtx.h 61.
+         * modes that Linux's i40e only pretends to give. iavf_rxtx.h 61.
          */
 	{"net_iavf", .link = MESSAGE, .always_calls_back = true, .reset = RESET_EVENT,
          .promiscuous = PROMISCUOUS_FEIGNED, .min_frame_bytes = 17},
-	/* ixgbe_ethdev.h 105 counts no VLAN tag, and the NIC allows for one. */
-	{"net_ixgbe", .link = REGISTER, .uncounted_tag_bytes = 4},
+	/*
+         * ixgbe_ethdev.h 105 counts no VLAN tag, and the NIC allows for one. In DPDK 24.11,
+         * base/ixgbe_common.c 4210 sleeps, and base/ixgbe_e610.c 3744 asks the firmware.
+         */
+	{"net_ixgbe", .link = FIRMWARE, .uncounted_tag_bytes = 4},
 	/* ixgbe_ethdev.c 8137 and 8016. */
 	{"net_ixgbe_vf", .link = REGISTER, .reset = RESET_EVENT, .promiscuous = PROMISCUOUS_ABSENT},
 	/*
@@ -28,8 +31,9 @@ static const struct model models[] = {
          */
 	{"net_e1000_igb_vf", .link = REGISTER, .reset = RESET_EVENT,
          .promiscuous = PROMISCUOUS_FEIGNED, .one_address = true, .starts_without_parent = true},
-	/* igb_ethdev.c 2415 reads the PHY. e1000_ethdev.h 99 counts one VLAN tag. */
-	{"net_e1000_igb", .link = FIRMWARE, .uncounted_tag_bytes = 4},
+	/* igb_ethdev.c 2415 reads the PHY. e1000_ethdev.h 99 counts one VLAN tag. With
+E1000_TCTL_PSP, Linux pads to 17 bytes. */
+	{"net_e1000_igb", .link = FIRMWARE, .min_frame_bytes = 17, .uncounted_tag_bytes = 4},
 	/*
          * ena_ethdev.c 3668 turns link messages off with the interrupt. The timer of line 1202
          * raises the reset. Lines 277 to 302 have no call for filters, and only line 1156 sets the
@@ -43,7 +47,8 @@ static const struct model models[] = {
          */
 	{"net_bnxt", .link = FIRMWARE, .always_calls_back = true, .min_frame_bytes = 52},
 	/* mlx5_ethdev_os.c 527. In DPDK 23.11.0, only mlx5_dev_set_mtu() sets the MTU. */
-	{"mlx5_pci", .link = KERNEL_FLAG, .ignores_configured_mtu = true},
+	{"mlx5_pci", .link = KERNEL_FLAG, .min_frame_bytes = 19 /* mlx5_tx.h 3167 */,
+         .ignores_configured_mtu = true},
 	{"net_mlx4", .renames_port = true /* mlx4.c 890 */, .link = KERNEL_FLAG},
 	{"net_mana", .renames_port = true /* mana.c 1191 */, .link = REGISTER},
 	/* vmxnet3_ethdev.c 1621 and 1394 write one register. Line 1800 only logs a stopped queue.

@@ -10,6 +10,7 @@
  *   hung        the firmware, or the parent, does not answer
  *   reset       the device loses its queues; it removes the file
  *   recovering  the driver is resetting the firmware
+ *   flooded     more frames arrive than it can hand over
  *   locked      the host lets the device have no other address or MTU
  *
  * The device appends what it was asked for to `journal`.
@@ -53,6 +54,8 @@ struct model {
 	uint8_t min_frame_bytes;
 };
 
+#define MAX_GROUPS 8
+
 struct device {
 	char address[32];
 	const struct model *model;
@@ -62,13 +65,16 @@ struct device {
 	struct rte_eth_conf settings;
 	struct rte_timer watchdog;
 	struct rte_ether_addr addresses[2];
+	struct rte_ether_addr groups[MAX_GROUPS];
+	uint32_t group_count;
 	uint16_t mtu;
 	bool promiscuous, all_multicast;
 	atomic_bool probed, started;
 	atomic_bool noticed_up; /* the driver's copy of the link */
-	atomic_bool was_cut, recovering, was_reset, stuck;
+	atomic_bool was_cut, recovering, was_reset, stuck, flooded;
 	atomic_bool asked_for_link; /* the last command in the register */
-	_Atomic uint64_t too_long;
+	_Atomic uint64_t too_long, sent;
+	atomic_uint unsent; /* in a ring that is stuck */
 	struct {
 		rte_eth_dev_cb_fn _Atomic function;
 		void *context;
