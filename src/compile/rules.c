@@ -4,7 +4,6 @@
 #include "compile/groups.h"
 #include "tables/classifier/classifier.h"
 #include "util/cacheline.h"
-#include "util/drop.h"
 
 static size_t rule_room(const struct tables *tables)
 {
@@ -28,6 +27,42 @@ static unsigned key_parts_of(const struct flow_key *mask)
 	return (ethernet ? FLOW_KEY_ETHERNET : 0) | (transport ? FLOW_KEY_TRANSPORT : 0);
 }
 
+enum verdict {
+	VERDICT_UNKNOWN,
+	VERDICT_DROPS,
+	VERDICT_MAY_SEND,
+};
+
+static bool group_drops(struct tables *tables, uint32_t index);
+
+/* Whether nothing can come of the actions, whichever ports are live. */
+static bool actions_drop(struct tables *tables, const struct action_list *actions)
+{
+	for (uint32_t i = 0; i < actions->count && actions->items[i].type != ACTION_DROP; i++) {
+		const struct action *action = &actions->items[i];
+
+		if (action_sends(action) &&
+		    (action->type != ACTION_GROUP || !group_drops(tables, action->group)))
+			return false;
+	}
+	return true;
+}
+
+static bool group_drops(struct tables *tables, uint32_t index)
+{
+	const struct group_spec *group = &tables->group_specs[index];
+	uint8_t *verdict = &tables->group_verdicts[index];
+
+	if (*verdict == VERDICT_UNKNOWN) {
+		uint32_t i = 0;
+
+		while (i < group->bucket_count && actions_drop(tables, &group->buckets[i].actions))
+			i++;
+		*verdict = i == group->bucket_count ? VERDICT_DROPS : VERDICT_MAY_SEND;
+	}
+	return *verdict == VERDICT_DROPS;
+}
+
 static void retire(struct tables *tables, struct rule_layer *layer)
 {
 	layer->next_retired = tables->retired;
@@ -42,9 +77,12 @@ void tables_add_layer(struct tables *tables, uint32_t first)
 	struct rule_layer *layer = g_new0(struct rule_layer, 1);
 	struct rule_layer *older = tables->layers;
 
-	for (; tables->rule_count < end; tables->rule_count++)
-		tables->rules[tables->rule_count] = tables_compile_actions(
-			tables, &tables->rule_specs[tables->rule_count].actions);
+	for (; tables->rule_count < end; tables->rule_count++) {
+		const struct action_list *actions = &tables->rule_specs[tables->rule_count].actions;
+
+		tables->rules[tables->rule_count] = tables_compile_actions(tables, actions);
+		tables->rule_drops[tables->rule_count] = actions_drop(tables, actions);
+	}
 	for (; older != NULL && older->older != NULL && older->first >= first; older = older->older)
 		retire(tables, older);
 	if (older != NULL) {
@@ -56,7 +94,7 @@ void tables_add_layer(struct tables *tables, uint32_t first)
 
 		rules[i - first] = (struct classifier_rule){&rule->match, rule->priority};
 		layer->key_parts |= key_parts_of(&rule->match.mask);
-		layer->has_drops |= tables->rules[i] == handle_of(STAGE_DROP, DROP_BY_RULE);
+		layer->has_drops |= tables->rule_drops[i];
 	}
 	layer->classifier = classifier_create(rules, end - first);
 	layer->first = first;
@@ -89,6 +127,8 @@ struct tables *tables_create(const struct switch_spec *spec)
 	compile_groups(tables);
 	if (spec->has_rules) {
 		tables->rules = g_new(stage_handle, rule_room(tables));
+		tables->rule_drops = g_new(bool, rule_room(tables));
+		tables->group_verdicts = g_new0(uint8_t, tables->group_count);
 		tables_add_layer(tables, 0);
 	}
 	return tables;
@@ -102,6 +142,8 @@ void tables_free(struct tables *tables)
 	step_store_free(tables->steps);
 	frr_table_free(tables->frr);
 	g_free(tables->rules);
+	g_free(tables->rule_drops);
+	g_free(tables->group_verdicts);
 	g_free(tables->groups);
 	g_free(tables->buckets);
 	g_free(tables->choices);

@@ -58,9 +58,11 @@ static void connect_stages(struct swerve_worker *worker, const struct worker_lim
 	graph->fabric = fabric_worker_create(sw->fabric, limits->next_hops, &graph->deferred.budget,
 	                                     worker->repairs);
 	/* A mechanism that keeps no state has no way to avoid a link. */
-	if (sw->gray != NULL && graph->fabric->mechanism != NULL)
+	if (sw->gray != NULL && graph->fabric->mechanism != NULL) {
 		worker->detour = fabric_worker_create(sw->fabric, limits->next_hops,
 		                                      &graph->deferred.budget, worker->repairs);
+		worker->detour->is_detour = true;
+	}
 	graph->mac_pairs = sw->mac_pairs;
 	datagrams_init(&graph->datagrams);
 	graph->deferred.allowance_ns = limits->computing_ns;

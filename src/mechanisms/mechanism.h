@@ -64,6 +64,7 @@ struct repair {
 	const struct goal *goal; /* NULL unless the mechanism supports policies */
 	const struct observer *observer; /* the caller reports the chosen slot, and any drop */
 	struct route_budget *budget;
+	bool cannot_wait; /* so its route is computed even if that overdraws the budget */
 	const char *why; /* may be set, to a few words on why out_slot was chosen */
 };
 

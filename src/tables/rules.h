@@ -96,6 +96,8 @@ struct tables {
 
 	struct rule_layer *_Atomic layers; /* the newest; NULL if the switch has only `normal` */
 	stage_handle *rules;
+	bool *rule_drops; /* it sends nothing, not through its groups either */
+	uint8_t *group_verdicts; /* for whoever works that out */
 	struct group *groups;
 	struct bucket *buckets;
 	struct choice *choices;

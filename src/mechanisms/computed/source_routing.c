@@ -190,7 +190,7 @@ reroute(struct source_routing *self, struct repair *repair, const struct source_
 
 	if (route != NULL)
 		return take_route(repair, route, true);
-	if (!budget_allows(&repair->budget->time))
+	if (!repair->cannot_wait && !budget_allows(&repair->budget->time))
 		return DROP_ROUTE_BUDGET;
 	route = compute(self, &request, key, key_words);
 	if (route == NULL)

@@ -17,6 +17,7 @@ static ALWAYS_INLINE struct repair repair_of(const struct fabric_worker *self,
 		.primary_slot = SLOT_NONE,
 		.observer = observer,
 		.budget = self->budget,
+		.cannot_wait = self->is_detour,
 	};
 }
 

@@ -59,7 +59,9 @@ PER_CPU static void add_headers(struct burst *burst, packet_set packets, packet_
 		struct packet *packet = burst_packet(burst, i);
 		const struct rewrite *rewrite = (const struct rewrite *)burst->arguments[i];
 		const unsigned bytes = rewrite->front_bytes;
+		uint8_t macs[2 * MAC_BYTES];
 
+		memcpy(macs, packet->data, sizeof(macs));
 		if (unlikely(!packet_resize_front(packet, rewrite->plain_bytes, bytes))) {
 			burst_drop(burst, i, DROP_NO_ROOM);
 			continue;
@@ -71,8 +73,11 @@ PER_CPU static void add_headers(struct burst *burst, packet_set packets, packet_
 		count_add(&repairs[rewrite->dead_port], 1);
 		copy_front(front, rewrite->front, bytes);
 		((struct header *)(front + ETH_HLEN))->entropy = htobe16(entropies[i]);
-		if (unlikely(rewrite->reason != DROP_NONE))
+		if (unlikely(rewrite->reason != DROP_NONE)) {
+			/* It may yet leave by this switch, whose rules then see these. */
+			memcpy(front, macs, 2 * MAC_BYTES);
 			turn_aside(burst, i, rewrite->reason, STAGE_PRIMARY);
+		}
 	}
 }
 

@@ -4,6 +4,15 @@
 #include "stages/fabric/choose.h"
 #include "tables/egress.h"
 
+static bool has_border(const struct fib_target *target, unsigned sw)
+{
+	for (uint32_t i = target->count; i < fib_target_size(target); i++) {
+		if (target->next_hops[i].sw == sw)
+			return true;
+	}
+	return false;
+}
+
 /* The next hops of an IP payload, or NULL if it is too short to have a destination. */
 static const struct fib_target *target_of(const struct fib *fib, const struct packet *packet,
                                           const struct header_fields *fields)
@@ -20,7 +29,13 @@ static const struct fib_target *target_of(const struct fib *fib, const struct pa
 		is_ipv4 ? ip_address_of(IP_V4, ip + offsetof(struct ipv4_header, destination))
 			: ip_address_of(IP_V6, ip + offsetof(struct ipv6_header, destination));
 
-	return fib_lookup(fib, &destination);
+	struct fib_route route = fib_match(fib, &destination, ip_bits(destination.family));
+
+	/* A longer prefix may have only external routes, which were of no use. */
+	while (route.prefix.length > 0 && fib_target(fib, route.target)->count == 0 &&
+	       !has_border(fib_target(fib, route.target), fields->destination))
+		route = fib_match(fib, &destination, route.prefix.length - 1U);
+	return fib_target(fib, route.target);
 }
 
 static bool has_exit(const struct fib_target *target, unsigned sw)

@@ -32,6 +32,7 @@ struct fabric_worker {
 	const struct fabric *shared;
 	void *mechanism; /* its instance, or NULL if it needs none */
 	struct route_budget *budget;
+	bool is_detour; /* it lasts for one burst, so no packet can be put off until later */
 	uint64_t *repairs; /* by port: begun because it was dead. MAX_PORTS counts the rest. */
 	struct portset live_ports;
 	struct portset live_slots; /* without any that are avoided */

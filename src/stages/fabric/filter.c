@@ -42,8 +42,7 @@ void stage_filter(struct burst *burst, packet_set packets, struct tables_worker 
 	FOREACH_PACKET (i, packets & ~burst->sorted) {
 		const uint32_t rule = rules[count];
 
-		if (rule != CLASSIFIER_MISS &&
-		    tables->shared->rules[rule] == handle_of(STAGE_DROP, DROP_BY_RULE)) {
+		if (rule != CLASSIFIER_MISS && tables->shared->rule_drops[rule]) {
 			counter_add(&tables->rules[rule], 1, lengths[count]);
 			observe(burst->io->observer, DECISION_RULE, rule, 0, NULL);
 			stop(burst, i, DROP_BY_RULE);

@@ -3,6 +3,8 @@
 
 #include <swerve/header.h>
 
+#include "compile/route_changes.h"
+#include "header/header.h"
 #include "packets.h"
 
 #define SWITCHES 5
@@ -173,12 +175,41 @@ static void a_packet_that_has_crossed_the_fabric_does_not_enter_it_again(void **
 	assert_int_equal(stats_drops(rigs[1]->sw, DROP_NO_ROUTE), 2);
 }
 
+static void a_longer_external_prefix_does_not_hide_the_other_exits(void **state)
+{
+	struct rig **rigs = *state;
+	const struct swerve_network *network = rigs[2]->network;
+	const struct swerve_header_spec spec = {
+		.source = "s1", .destination = "s3", .payload = SWERVE_PAYLOAD_IPV4};
+	const struct frame plain = FROM_HOST(.ip_dst = FAR4);
+	const struct fib_next_hop border = {.kind = FIB_EXTERNAL,
+	                                    .sw = 4,
+	                                    .relationship = RELATIONSHIP_CUSTOMER,
+	                                    .as_path_length = 1};
+	const char *to_s1 = port_name(rigs, network->links[1].ends[1]);
+	struct ip_prefix prefix;
+
+	assert_true(ip_prefix_parse("198.19.0.0/16", &prefix));
+	routes_make_own(rigs[2]->sw);
+	assert_int_equal(fib_add((struct fib *)routes_hold(rigs[2]->sw), &prefix, &border),
+	                 FIB_DONE);
+	routes_let_go(rigs[2]->sw->tables->config);
+	rig_set_live(rigs[2], port_name(rigs, network->links[2].ends[0]), false);
+	rig_receive(rigs[2], to_s1, rig_add_header(rigs[2], &plain, &spec));
+
+	const struct frame turned = rig_take(rigs[2], to_s1);
+
+	assert_int_equal(header_read((const struct header *)(turned.bytes + ETH_HLEN)).destination,
+	                 0);
+}
+
 #define LINE_TEST(test) cmocka_unit_test_setup_teardown(test, setup, teardown)
 
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		LINE_TEST(the_nearest_exit_is_used_and_any_other_while_it_is_dead),
+		LINE_TEST(a_longer_external_prefix_does_not_hide_the_other_exits),
 		LINE_TEST(every_switch_shows_in_a_traceroute),
 		LINE_TEST(a_far_switch_answers_echo),
 		LINE_TEST(a_switch_that_is_cut_off_is_reported_unreachable),

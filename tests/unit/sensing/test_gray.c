@@ -120,6 +120,14 @@ static void every_protection_takes_a_lost_prefix_round(void **state)
 	find_avoid_and_heal(MESH(GRAY, .path_vector = true, .prefixes = 20), 100, 10);
 }
 
+static void a_detour_is_taken_while_the_budget_for_routes_is_spent(void **state)
+{
+	struct mesh *mesh = MESH(GRAY, .prefixes = 20);
+
+	mesh->nodes[0].sw->workers[0]->graph.deferred.allowance_ns = 0;
+	find_avoid_and_heal(mesh, 100, 10);
+}
+
 static void a_twentieth_of_one_prefix_is_found_among_more_than_the_buckets(void **state)
 {
 	find_avoid_and_heal(MESH(GRAY, .prefixes = 256), 5, 248);
@@ -225,6 +233,7 @@ int test_gray(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(every_protection_takes_a_lost_prefix_round),
+		cmocka_unit_test(a_detour_is_taken_while_the_budget_for_routes_is_spent),
 		cmocka_unit_test(a_twentieth_of_one_prefix_is_found_among_more_than_the_buckets),
 		cmocka_unit_test(a_link_is_still_used_below_the_threshold_or_with_no_other_way),
 		cmocka_unit_test(
