@@ -127,7 +127,7 @@ struct tables *tables_create(const struct switch_spec *spec)
 	compile_groups(tables);
 	if (spec->has_rules) {
 		tables->rules = g_new(stage_handle, rule_room(tables));
-		tables->rule_drops = g_new(bool, rule_room(tables));
+		tables->rule_drops = g_new0(bool, rule_room(tables));
 		tables->group_verdicts = g_new0(uint8_t, tables->group_count);
 		tables_add_layer(tables, 0);
 	}

@@ -38,6 +38,8 @@ PER_CPU struct parsed stage_parse(struct burst *burst, struct rte_mbuf *const *m
 
 	_Static_assert(offsetof(struct packet, layers) + sizeof(model) == sizeof(struct packet),
 	               "the model is one word");
+	if (count == 0)
+		return parsed;
 	for (size_t i = 0; i < count; i++) {
 		struct packet *packet = &burst->packets[i];
 		struct rte_mbuf *mbuf = mbufs[i];

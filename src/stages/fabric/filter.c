@@ -18,6 +18,7 @@ void stage_filter(struct burst *burst, packet_set packets, struct tables_worker 
 	struct flow_key keys[BURST];
 	uint16_t lengths[BURST];
 	uint32_t rules[BURST];
+	uint8_t places[BURST];
 	unsigned count = 0;
 
 	FOREACH_PACKET (i, packets) {
@@ -33,20 +34,19 @@ void stage_filter(struct burst *burst, packet_set packets, struct tables_worker 
 		/* A routed packet has the MACs of its link, as it would if it were plain. */
 		if (header_read(packet_header(packet)).payload != HEADER_FRAME)
 			memcpy(&keys[count], packet->data, 2 * MAC_BYTES);
-		lengths[count++] = inner.length;
+		lengths[count] = inner.length;
+		places[count++] = (uint8_t)i;
 	}
 	if (count == 0)
 		return;
 	rules_lookup(tables->shared, layer, keys, count, rules);
-	count = 0;
-	FOREACH_PACKET (i, packets & ~burst->sorted) {
-		const uint32_t rule = rules[count];
+	for (unsigned n = 0; n < count; n++) {
+		const uint32_t rule = rules[n];
 
 		if (rule != CLASSIFIER_MISS && tables->shared->rule_drops[rule]) {
-			counter_add(&tables->rules[rule], 1, lengths[count]);
+			counter_add(&tables->rules[rule], 1, lengths[n]);
 			observe(burst->io->observer, DECISION_RULE, rule, 0, NULL);
-			stop(burst, i, DROP_BY_RULE);
+			stop(burst, places[n], DROP_BY_RULE);
 		}
-		count++;
 	}
 }

@@ -54,8 +54,8 @@ static uint64_t number_of_mac(const struct mac *mac)
 
 static void ticket_write(const struct ticket *ticket, struct mac *macs)
 {
-	uint64_t number = (uint64_t)ticket->restricted << SHIFT_RESTRICTED |
-	                  (uint64_t)ticket->is_frame << SHIFT_IS_FRAME |
+	uint64_t number = (ticket->restricted ? UINT64_C(1) << SHIFT_RESTRICTED : 0) |
+	                  (ticket->is_frame ? UINT64_C(1) << SHIFT_IS_FRAME : 0) |
 	                  (uint64_t)ticket->stage << SHIFT_STAGE |
 	                  (uint64_t)ticket->policy << SHIFT_POLICY |
 	                  (uint64_t)ticket->source << SHIFT_SOURCE | ticket->destination;

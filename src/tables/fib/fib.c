@@ -136,11 +136,12 @@ static uint32_t acquire(struct fib *fib, const struct pieces *pieces)
 	const uint64_t hash = hash_pieces(pieces);
 	struct hash_entry entry;
 	const bool indexed = hash_find(&fib->target_index, index_shape, &hash, &entry);
-	struct fib_target *known = arena_at(&fib->targets, indexed ? (uint32_t)entry.values[0] : 0);
+	const uint32_t candidate = indexed ? (uint32_t)entry.values[0] : FIB_NO_ROUTE;
+	struct fib_target *known = arena_at(&fib->targets, candidate);
 
 	if (is_made_of(known, pieces)) {
 		known->references++;
-		return (uint32_t)entry.values[0];
+		return candidate;
 	}
 
 	const uint32_t block = make_target(fib, pieces);

@@ -13,7 +13,7 @@ static struct rig *broken_ring(void)
 	g_autoptr(GString) yaml = g_string_new(
 		"switches:\n"
 		"- {name: s0, ports: [{name: ip, mac: '02:00:00:00:00:02', address: "
-	        "198.18.0.1/24},\n"
+		"198.18.0.1/24},\n"
 		"    {name: near, address: 198.19.0.1/24,\n"
 		"     neighbours: [{address: 198.19.0.2, mac: '02:00:00:00:00:09'}]}]}\n");
 
