@@ -181,7 +181,8 @@ def test_bnxt_is_dead_while_its_driver_resets_the_firmware(sandbox):
 
 
 @pytest.mark.parametrize("driver, length", [("net_i40e", 14), ("net_ice", 16), ("net_iavf", 15),
-                                            ("net_bnxt", 51), ("net_e1000_igb", 16), ("mlx5_pci", 18)])
+                                            ("net_bnxt", 51), ("net_e1000_igb", 16),
+                                            ("mlx5_pci", 18)])
 def test_a_frame_that_would_hang_the_queue_is_padded(sandbox, driver, length):
     rig = StandIns(sandbox, driver)
     rig.start()
