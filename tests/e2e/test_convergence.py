@@ -1,8 +1,6 @@
 """`routing: path-vector` and routing between domains, on real switches."""
 
 import os
-import threading
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import pytest
@@ -11,7 +9,7 @@ import yaml
 from support.frames import ETHERTYPE_IPV4, ETHERTYPE_REPAIR, ethertype_of
 from support.lab import FaultLab, diamond
 from support.liveness import MARK, udp, wait_for_path
-from support.process import wait_until
+from support.process import meanwhile, wait_until
 from support.swerve import ROOT, Switch, swerve_json
 from support.traffic import ping, wait_for_ping
 
@@ -22,9 +20,7 @@ X, IN_X = "198.19.7.0/24", "198.19.7.7"
 @contextmanager
 def unbroken_stream(sender, receiver):
     """Keeps a few packets under way for as long as it lasts, and fails if one is lost."""
-    done = threading.Event()
-
-    def stream():
+    def stream(done):
         rounds = 0
         while rounds == 0 or not done.wait(0.0002):
             batch = {b"%d.%d" % (rounds, number) for number in range(4)}
@@ -33,13 +29,8 @@ def unbroken_stream(sender, receiver):
             assert {receiver.recv(100) for _ in batch} == batch
             rounds += 1
 
-    with ThreadPoolExecutor(1) as thread:
-        streaming = thread.submit(stream)
-        try:
-            yield
-        finally:
-            done.set()
-        streaming.result()
+    with meanwhile(stream):
+        yield
 
 
 def test_traffic_is_plain_again_after_a_cut_and_returns_after_it(sandbox):

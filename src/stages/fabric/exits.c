@@ -4,10 +4,10 @@
 #include "stages/fabric/choose.h"
 #include "tables/egress.h"
 
-static bool has_border(const struct fib_target *target, unsigned sw)
+static bool has_exit(const struct fib_next_hop *next_hops, uint32_t count, unsigned sw)
 {
-	for (uint32_t i = target->count; i < fib_target_size(target); i++) {
-		if (target->next_hops[i].sw == sw)
+	for (uint32_t i = 0; i < count; i++) {
+		if (next_hops[i].sw == sw)
 			return true;
 	}
 	return false;
@@ -30,21 +30,15 @@ static const struct fib_target *target_of(const struct fib *fib, const struct pa
 			: ip_address_of(IP_V6, ip + offsetof(struct ipv6_header, destination));
 
 	struct fib_route route = fib_match(fib, &destination, ip_bits(destination.family));
+	const struct fib_target *target = fib_target(fib, route.target);
 
 	/* A longer prefix may have only external routes, which were of no use. */
-	while (route.prefix.length > 0 && fib_target(fib, route.target)->count == 0 &&
-	       !has_border(fib_target(fib, route.target), fields->destination))
+	while (route.prefix.length > 0 && target->count == 0 &&
+	       !has_exit(target->next_hops, target->external_count, fields->destination)) {
 		route = fib_match(fib, &destination, route.prefix.length - 1U);
-	return fib_target(fib, route.target);
-}
-
-static bool has_exit(const struct fib_target *target, unsigned sw)
-{
-	for (uint32_t i = 0; i < target->count; i++) {
-		if (target->next_hops[i].sw == sw)
-			return true;
+		target = fib_target(fib, route.target);
 	}
-	return false;
+	return target;
 }
 
 bool change_exit(struct packet *packet, const struct fabric *fabric, const struct fib *fib)
@@ -54,7 +48,7 @@ bool change_exit(struct packet *packet, const struct fabric *fabric, const struc
 	const struct fib_target *target =
 		fields.payload != HEADER_FRAME ? target_of(fib, packet, &fields) : NULL;
 
-	if (target == NULL || !has_exit(target, fields.destination))
+	if (target == NULL || !has_exit(target->next_hops, target->count, fields.destination))
 		return false;
 
 	const unsigned other = egress_after(fabric, target, fields.destination, fields.source);

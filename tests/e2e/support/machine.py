@@ -4,7 +4,6 @@ import json
 import re
 import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from threading import Event
 from typing import Any
@@ -13,7 +12,7 @@ from .flows import check_flows
 from .frames import Wire, udp_frame
 from .guest import QEMU, Guest
 from .kernel import Kernel
-from .process import PATIENCE, Argument, wait_until
+from .process import PATIENCE, Argument, meanwhile, wait_until
 from .sandbox import Sandbox
 from .swerve import BINARY
 
@@ -88,21 +87,14 @@ class Machine:
     @contextmanager
     def traffic(self) -> Iterator[None]:
         """Sends frames into `in` meanwhile, for five minutes at most."""
-        ended = Event()
-
-        def send() -> None:
+        def send(ended: Event) -> None:
             for _ in range(int(5 * PATIENCE / PAUSE)):
                 if ended.wait(PAUSE):
                     return
                 self.wires["in"].send(BACKGROUND)
 
-        with ThreadPoolExecutor(1) as thread:
-            sender = thread.submit(send)
-            try:
-                yield
-            finally:
-                ended.set()
-            sender.result()
+        with meanwhile(send):
+            yield
 
     def wait_for_traffic(self, name: str) -> None:
         self.wires[name].drain()

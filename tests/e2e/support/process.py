@@ -4,9 +4,12 @@ import shlex
 import signal
 import subprocess
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
+from threading import Event
 from typing import TypeVar
 
 Argument = str | int | float | PathLike[str]
@@ -43,6 +46,19 @@ def wait_until(condition: Callable[[], T | None], what: str, timeout: float = PA
         time.sleep(pause)
         pause = min(pause * 1.5, 0.1)
     return value
+
+
+@contextmanager
+def meanwhile(work: Callable[[Event], None]) -> Iterator[None]:
+    """Runs `work` on a thread, sets its event when the block ends, and raises what it raised."""
+    ended = Event()
+    with ThreadPoolExecutor(1) as thread:
+        working = thread.submit(work, ended)
+        try:
+            yield
+        finally:
+            ended.set()
+        working.result()
 
 
 class Process:

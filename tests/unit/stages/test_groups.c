@@ -32,7 +32,7 @@ static void fails_over_returns_and_counts(void **state)
 	rig_free(rig);
 }
 
-/* Whole bursts take a short cut, which must count and check as single packets do. */
+/* Packets with one rule are handled as a set, which must count and check as single ones do. */
 static void a_burst_is_counted_by_rule_and_checked_by_packet(void **state)
 {
 	struct rig *rig = rig_create(
